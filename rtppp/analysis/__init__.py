@@ -1,0 +1,1 @@
+"""Comparisons, plots and studies. The daemon never imports them."""

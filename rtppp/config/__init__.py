@@ -1,0 +1,1 @@
+"""The configuration: its schema by section, and its loading."""

@@ -1,0 +1,43 @@
+"""Field types that take values as people write them."""
+
+from pathlib import Path
+from typing import Annotated, Any, TypeVar
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+T = TypeVar("T")
+
+
+class Section(BaseModel):
+    """A table of the file. The string under each field documents it in the configuration reference."""
+
+    model_config = ConfigDict(
+        extra="forbid", frozen=True, allow_inf_nan=False, use_attribute_docstrings=True, hide_input_in_errors=True
+    )
+
+
+def _beside_file(path: Path, info: ValidationInfo) -> Path:
+    return (info.context or {}).get("folder", Path()) / path.expanduser()
+
+
+def _source(text: str, info: ValidationInfo) -> str:
+    text = text.strip()
+    return text if "://" in text else str(_beside_file(Path(text), info))
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _lower(value: Any) -> Any:
+    return value.strip().lower() if isinstance(value, str) else value
+
+
+FilePath = Annotated[Path, AfterValidator(_beside_file)]
+"""A path, relative to the configuration file."""
+Source = Annotated[str, AfterValidator(_source)]
+"""A URL, or a path or a glob relative to the configuration file. It may hold a password."""
+Many = Annotated[tuple[T, ...], BeforeValidator(_listed)]
+"""A list, or one value in place of it."""
+Name = Annotated[T, BeforeValidator(_lower)]
+"""One of some names, in any case."""

@@ -1,0 +1,67 @@
+"""The sections that all stations share as input: [corrections], [products] and [replay]."""
+
+from datetime import datetime
+from typing import Literal
+
+from pydantic import Field
+
+from rtppp.config.fields import FilePath, Many, Name, Section, Source
+
+
+class Service(Section):
+    """One provider's corrections."""
+
+    sources: Many[Source] = ()
+    """Streams or files with SSR corrections and broadcast ephemerides."""
+    reference_point: Name[Literal["apc", "com"]] | None = None
+    """What the orbits refer to. Default: `com` for an SSRC mountpoint, else `apc`."""
+    apc_reference: Name[Literal["first-frequency", "ionosphere-free"]] = "first-frequency"
+    """Whose phase centre `apc` means: L1, G1, E1 and B1I as in IGS streams, or the pair of older services."""
+
+
+class CorrectionsConfig(Service):
+    fallbacks: Many[Service] = ()
+    """Other providers, best first, each a table with the three keys above."""
+    wait_s: float = Field(0.0, ge=0)
+    """How long an epoch may wait, by the wall clock, until every system has clocks stamped after it."""
+    hold_s: float = Field(300.0, gt=0, le=3600)
+    """How long the last clocks serve in an outage, with growing variance, before stations fall back to `single`."""
+
+    @property
+    def services(self) -> tuple[Service, ...]:
+        """The providers by rank."""
+        return (self, *self.fallbacks)
+
+
+class ProductsConfig(Section):
+    antex: Many[FilePath] = ()
+    """Antenna models; the first match wins. Default: the file that `rtppp fetch` stored."""
+    gpt: FilePath | None = None
+    """A GPT2, GPT2w or GPT3 grid. Default: the file that `rtppp fetch` stored."""
+    ocean_loading: Many[FilePath] = ()
+    """BLQ files, searched by the station's name."""
+    atmospheric_tides: Many[FilePath] = ()
+    """S1 and S2 pressure loading coefficients by station."""
+    atmospheric_loading: Many[FilePath] = ()
+    """Series of non-tidal pressure loading by station."""
+    orbits: Many[FilePath] = ()
+    """SP3 files or globs. They take the place of `corrections.sources`."""
+    clocks: Many[FilePath] = ()
+    """RINEX clock files or globs. Default: the clocks of the SP3 files."""
+    biases: Many[FilePath] = ()
+    """Bias-SINEX files or globs."""
+    earth_rotation: Many[FilePath] = ()
+    """ERP files or globs, for the pole tide."""
+    ionosphere: Many[FilePath] = ()
+    """IONEX files or globs."""
+    vmf: Many[FilePath] = ()
+    """VMF1 or VMF3 grids or site files: files, globs or folders. The daemon looks for new ones as time goes on."""
+    vmf_orography: FilePath | None = None
+    """The heights of the VMF grid's nodes. Default: `orography_ell*` beside or above the grids, or fetched."""
+    iggtrop: FilePath | None = None
+    """The IGGtrop_SH grid."""
+
+
+class ReplayConfig(Section):
+    near: datetime | None = None
+    """A time within three days of the start of recorded streams, which carry no week. Default: the clock."""

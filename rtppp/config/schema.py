@@ -1,0 +1,78 @@
+"""The configuration as a whole, and its stations."""
+
+from typing import Any
+
+from pydantic import Field, model_validator
+
+from rtppp.config.estimation import FilterConfig, WeightingConfig
+from rtppp.config.fields import Many, Section, Source
+from rtppp.config.inputs import CorrectionsConfig, ProductsConfig, ReplayConfig
+from rtppp.config.network import ConnectionsConfig, RecordingConfig
+from rtppp.config.output import MetConfig, OutputConfig, SensorConfig
+from rtppp.config.service import HttpConfig, MqttConfig, StateConfig
+from rtppp.config.troposphere import TroposphereConfig
+
+OVERRIDABLE = ("filter", "troposphere", "weighting")
+
+
+class StationConfig(Section):
+    name: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$", max_length=64)
+    """Letters, digits, - and _; it starts with a letter or digit."""
+    source: Many[Source] = Field(min_length=1)
+    """One URL (`ntrip://`, `ntrip+tls://`, `tcp://`, `serial://`), or files and globs of RTCM 3 or RINEX."""
+    antenna: str | None = None
+    """The antenna and radome as in ANTEX. Default: from the stream."""
+    eccentricity_m: tuple[float, float, float] | None = None
+    """East, north and up from the marker to the antenna reference point. Default: from the stream."""
+    position_m: tuple[float, float, float] | None = None
+    """The marker's X, Y and Z in the frame of the corrections. `mode = "fixed"` needs it."""
+    domes: str | None = None
+    """The DOMES number, for met files."""
+    description: str | None = None
+    """The site's name, for met files."""
+    geoid_height_m: float | None = None
+    """The geoid above the ellipsoid, for met files. Default: the coarse value of the GPT grid."""
+    sensor: SensorConfig | None = None
+    """The station's met sensor."""
+    filter: FilterConfig = FilterConfig()
+    """Keys that differ from [filter] at this station."""
+    troposphere: TroposphereConfig = TroposphereConfig()
+    """Keys that differ from [troposphere] at this station."""
+    weighting: WeightingConfig = WeightingConfig()
+    """Keys that differ from [weighting] at this station."""
+
+
+class Config(Section):
+    """A validated configuration. Each station holds its own complete `filter`, `troposphere` and `weighting`."""
+
+    corrections: CorrectionsConfig = CorrectionsConfig()
+    products: ProductsConfig = ProductsConfig()
+    filter: FilterConfig = FilterConfig()
+    troposphere: TroposphereConfig = TroposphereConfig()
+    weighting: WeightingConfig = WeightingConfig()
+    stations: Many[StationConfig] = Field(min_length=1)
+    connections: ConnectionsConfig = ConnectionsConfig()
+    recording: RecordingConfig | None = None
+    mqtt: MqttConfig | None = None
+    http: HttpConfig = HttpConfig()
+    state: StateConfig | None = None
+    output: OutputConfig = OutputConfig()
+    met: MetConfig = MetConfig()
+    replay: ReplayConfig = ReplayConfig()
+
+    @model_validator(mode="before")
+    @classmethod
+    def _inherit(cls, table: Any) -> Any:
+        if not isinstance(table, dict) or not isinstance(table.get("stations"), list):
+            return table
+        return table | {"stations": [_with_defaults(station, table) for station in table["stations"]]}
+
+
+def _with_defaults(station: Any, table: dict[str, Any]) -> Any:
+    if not isinstance(station, dict):
+        return station
+    return station | {
+        section: table[section] | station.get(section, {})
+        for section in OVERRIDABLE
+        if isinstance(table.get(section), dict) and isinstance(station.get(section, {}), dict)
+    }

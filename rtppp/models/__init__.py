@@ -1,0 +1,1 @@
+"""The terms of the observation model other than the troposphere."""

@@ -1,0 +1,1 @@
+"""Readers of model and product files, and their downloads."""

@@ -1,0 +1,1 @@
+"""A synthetic network with known truth, for the demo, tests and load."""

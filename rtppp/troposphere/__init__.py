@@ -1,0 +1,1 @@
+"""Zenith delays, mapping functions, asymmetry and water vapour."""

@@ -1,0 +1,136 @@
+"""The `kernel` decorator: numba compilation, with a cache that cannot go stale.
+
+numba's own cache looks at one file's time stamp, so it misses a change in a kernel that another one calls, and it
+wants to write beside the source. This one lives in the user's cache, under a digest of the kernel's module and of
+every module of ours that it imports.
+"""
+
+import hashlib
+import logging
+import os
+import re
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeAlias, TypeVar
+
+import numba
+from numba.core import caching
+from numpy.typing import NDArray
+
+from streams.cache import writable_cache
+
+Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = Any
+"""A structured array. Kernels read its fields as attributes."""
+Record: TypeAlias = Any
+"""One row of a structured array."""
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+log = logging.getLogger(__name__)
+
+_ROOT = Path(__file__).parent.parent
+_OUR_IMPORT = re.compile(rb"^from ((?:rtppp|streams)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
+        return function
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher._cache = _LazyCache(function)
+    return dispatcher
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    for candidate in (path.with_suffix(".py"), path / "__init__.py"):
+        if candidate.is_file():
+            return candidate.read_bytes()
+    return b""
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    found = []
+    for parent, names in _OUR_IMPORT.findall(_source(module)):
+        found.append(parent.decode())
+        if (_ROOT / parent.decode().replace(".", "/")).is_dir():
+            found += [f"{parent.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names)]
+    return found
+
+
+@cache
+def _folder(module: str) -> Path | None:
+    if not _source(module):
+        return None
+    reached, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += _imports(name)
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for name in sorted(reached):
+        digest.update(_source(name))
+    return writable_cache(f"kernels/{module}-{digest.hexdigest()[:16]}")
+
+
+@cache
+def _announce_compilation() -> None:
+    log.info("compiling numerical kernels; this happens once after an installation and takes a minute or so")
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def get_cache_path(self) -> str:
+        return str(_folder(self._function.__module__))
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name is the stamp
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _path: str) -> "_Locator":
+        return cls(function)
+
+
+class _CacheFormat(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheFormat
+
+
+class _LazyCache(caching.NullCache):
+    """Touches the disk only for the kernels that are called, and treats a damaged or full disk as a miss."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        if _folder(self._function.__module__) is None:
+            return None
+        try:
+            compiled = _Cache(self._function).load_overload(signature, target_context)
+        except Exception as error:  # unpickling a truncated file can raise anything
+            log.debug("recompiling %s: %s", self._function.__name__, error)
+            compiled = None
+        # Two processes that compile at once can leave the index pointing at another signature's code.
+        if compiled is None or compiled.signature.args != tuple(signature):
+            _announce_compilation()
+            return None
+        return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if _folder(self._function.__module__) is not None:
+            try:
+                _Cache(self._function).save_overload(signature, compiled)
+            except Exception as error:
+                log.debug("could not cache %s: %s", self._function.__name__, error)
