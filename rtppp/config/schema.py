@@ -9,7 +9,7 @@ from rtppp.config.fields import Many, Section, Source
 from rtppp.config.inputs import CorrectionsConfig, ProductsConfig, ReplayConfig
 from rtppp.config.network import ConnectionsConfig, RecordingConfig
 from rtppp.config.output import MetConfig, OutputConfig, SensorConfig
-from rtppp.config.service import HttpConfig, MqttConfig, StateConfig
+from rtppp.config.service import DaemonConfig, HttpConfig, MqttConfig, StateConfig
 from rtppp.config.troposphere import TroposphereConfig
 
 OVERRIDABLE = ("filter", "troposphere", "weighting")
@@ -56,6 +56,7 @@ class Config(Section):
     mqtt: MqttConfig | None = None
     http: HttpConfig = HttpConfig()
     state: StateConfig | None = None
+    daemon: DaemonConfig = DaemonConfig()
     output: OutputConfig = OutputConfig()
     met: MetConfig = MetConfig()
     replay: ReplayConfig = ReplayConfig()
