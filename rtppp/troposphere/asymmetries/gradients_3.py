@@ -1,0 +1,9 @@
+"""Gradients up to third order (Landskron and Boehm 2018)."""
+
+from rtppp.config.troposphere import TroposphereConfig
+from rtppp.troposphere.shapes import Shape, harmonics
+from streams.kernels import Array
+
+
+def shape(config: TroposphereConfig, azimuth: Array) -> Shape:
+    return harmonics(config, azimuth, order=3)
