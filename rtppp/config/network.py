@@ -1,11 +1,49 @@
 """The sections about connections: [connections] and [recording]."""
 
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
 from rtppp.config.fields import FilePath, Section
+from streams.transport.settings import Settings
+
+Latitude = Annotated[float, Field(ge=-90, le=90)]
+Longitude = Annotated[float, Field(ge=-180, le=360)]
 
 
 class ConnectionsConfig(Section):
-    timeout_s: float = 60.0
+    timeout_s: float = Field(60.0, gt=0)
+    """A source that sends no valid frame for this long is connected anew."""
+    connect_timeout_s: float = Field(15.0, gt=0)
+    """How long connecting may take, and then the start of a caster's reply."""
+    retry_min_s: float = Field(1.0, gt=0)
+    """The first delay after a failure. It doubles with each further one, until data has flowed."""
+    retry_max_s: float = Field(300.0, gt=0)
+    """The longest delay."""
+    ntrip_version: int | None = Field(None, ge=1, le=2)
+    """1 or 2; `?version=` in a URL overrides it. Default: 2, and 1 if the caster hangs up on that."""
+    ca_file: FilePath | None = None
+    """PEM certificates to trust for `ntrip+tls://`, beside those of the system."""
+    gga: tuple[Latitude, Longitude, float] | None = None
+    """Latitude and longitude in degrees and height in metres, sent to every caster; `?gga=` in a URL overrides it."""
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.retry_max_s < self.retry_min_s:
+            raise ValueError("retry_max_s must be at least retry_min_s")
+        return self
+
+    @property
+    def settings(self) -> Settings:
+        return Settings(**dict(self))
 
 
 class RecordingConfig(Section):
     directory: FilePath
+    """Where `run` records the raw bytes of its live sources, one folder for each."""
+    rotate_minutes: int = Field(60, ge=1, le=1440)
+    """A new file starts at each multiple of this in the UTC day."""
+    keep_days: float = Field(7.0, gt=0)
+    """Older files are deleted."""
+    max_size_mb: float = Field(10_000.0, gt=0)
+    """Past this size of all recordings together, the oldest files are deleted."""

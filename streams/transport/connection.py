@@ -1,0 +1,260 @@
+"""One connection to a source, from its opening to its failure.
+
+A read costs one callback and no task or timer: the task that waits in `run` wakes only when something is due.
+"""
+
+import asyncio
+import logging
+import ssl
+import time
+from collections.abc import Callable
+from datetime import UTC, datetime
+from functools import lru_cache
+from pathlib import Path
+from typing import cast
+
+from streams.transport.address import Address, Scheme
+from streams.transport.failures import Cause, SourceError, explain, reason
+from streams.transport.flow import Valve
+from streams.transport.ntrip import gga_sentence, no_mountpoint, refusal, request
+from streams.transport.reply import Reply, web_page
+from streams.transport.serial_port import open_serial_port
+from streams.transport.settings import Settings
+from streams.transport.sourcetable import END, MAX_SOURCETABLE, StreamEntry, parse_sourcetable
+
+READ_SIZE = 16 << 10
+"""Small enough that a source which is far ahead cannot keep the others waiting."""
+
+log = logging.getLogger(__name__)
+
+
+@lru_cache(maxsize=4)
+def _client_context(ca_file: Path | None, modified: float) -> ssl.SSLContext:
+    context = ssl.create_default_context()
+    if ca_file:
+        context.load_verify_locations(ca_file)
+    return context
+
+
+def client_context(ca_file: Path | None) -> ssl.SSLContext:
+    """Shared by all connections, since loading the system's authorities is slow."""
+    try:
+        return _client_context(ca_file, ca_file.stat().st_mtime if ca_file else 0.0)
+    except OSError as error:
+        why = "it holds no PEM certificate" if isinstance(error, ssl.SSLError) else reason(error)
+        raise SourceError(Cause.TLS, f"cannot use the CA file {ca_file}: {why}") from None
+
+
+class Connection(asyncio.BufferedProtocol):
+    """A plain stream: TCP or a serial port. `deliver` takes the bytes and answers how many valid frames they held."""
+
+    def __init__(self, address: Address, settings: Settings, deliver: Callable[[bytes], int], valve: Valve) -> None:
+        self.address = address
+        self.settings = settings
+        self.timed_out = False
+        self._deliver = deliver
+        self._valve = valve
+        self._buffer = memoryview(bytearray(READ_SIZE))
+        self._ended: asyncio.Future[SourceError] = asyncio.get_running_loop().create_future()
+        self._transport: asyncio.Transport | None = None
+        self._write: Callable[[bytes], object] | None = None
+        self._last_frame_at = 0.0
+        self._junk = 0  # bytes since the last valid frame
+
+    async def run(self) -> SourceError:
+        """Connect, read for as long as it goes well, and return why it ended."""
+        try:
+            async with asyncio.timeout(self.settings.connect_timeout_s):
+                await self._open()
+            return await self._watch()
+        except SourceError as error:
+            return error
+        except OSError as error:
+            return explain(error, self.address)
+        finally:
+            self._ended.cancel()
+            self._valve.attach(None)
+            if self._transport and self.address.scheme is Scheme.SERIAL:
+                self._transport.close()
+            elif self._transport:
+                self._transport.abort()
+
+    async def _open(self) -> None:
+        loop = asyncio.get_running_loop()
+        address = self.address
+        if address.scheme is Scheme.SERIAL:
+            port = open_serial_port(address)
+            self._write = port.write
+            await loop.connect_read_pipe(lambda: self, port)
+        else:
+            context = client_context(self.settings.ca_file) if address.scheme is Scheme.NTRIP_TLS else None
+            await loop.create_connection(lambda: self, address.host, address.port, ssl=context)
+
+    async def _watch(self) -> SourceError:
+        self._last_frame_at = next_send = time.monotonic()
+        while not self._ended.done():
+            now = time.monotonic()
+            quiet_since = now if self._valve.paused else max(self._last_frame_at, self._valve.resumed_at)
+            due = quiet_since + self._patience_s()
+            if now >= due:
+                self.timed_out = True
+                return self._timeout_error()
+            if self._write and (words := self._words()):
+                if now >= next_send:
+                    self._write(words)
+                    next_send = now + self.settings.send_interval_s
+                due = min(due, next_send)
+            await asyncio.wait([self._ended], timeout=due - now)
+        return self._ended.result()
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        self._transport = cast(asyncio.Transport, transport)
+        self._write = self._write or self._write_unless_stuck
+        self._valve.attach(self._transport)
+
+    def _write_unless_stuck(self, data: bytes) -> None:
+        if self._transport and not self._transport.is_closing() and not self._transport.get_write_buffer_size():
+            self._transport.write(data)
+
+    def get_buffer(self, sizehint: int) -> memoryview:
+        return self._buffer
+
+    def buffer_updated(self, nbytes: int) -> None:
+        self.data_received(self._buffer[:nbytes].tobytes())
+
+    def data_received(self, data: bytes) -> None:
+        if self._ended.done():
+            return
+        try:
+            self._receive(data)
+        except SourceError as error:
+            self._end(error)
+        except Exception as error:  # a fault in handling one stream must not take the others down
+            log.debug("%s: fault in handling its data", self.address, exc_info=True)
+            self._end(SourceError(Cause.INTERNAL, f"rtppp failed on its data ({error!r}): -v shows where"))
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if not self._ended.done():
+            self._end(self._closed(exc))
+
+    def _end(self, error: SourceError) -> None:
+        if not self._ended.done():
+            self._ended.set_result(error.with_traceback(None))
+
+    def _receive(self, data: bytes) -> None:
+        if self._deliver(data):
+            self._last_frame_at = time.monotonic()
+            self._junk = 0
+        else:
+            self._junk += len(data)
+
+    def _words(self) -> bytes:
+        """What the source needs to hear now and then."""
+        return self.settings.poll
+
+    def _patience_s(self) -> float:
+        return self.settings.timeout_s
+
+    def _timeout_error(self) -> SourceError:
+        span = f"{self.settings.timeout_s:g} s"
+        if self._junk:
+            check = "the baud rate and the format" if self.address.scheme is Scheme.SERIAL else "the stream's format"
+            return SourceError(Cause.JUNK, f"{self._junk} bytes but no valid frame in {span}: check {check}")
+        return SourceError(Cause.SILENT, f"connected, but no data for {span}")
+
+    def _closed(self, error: Exception | None) -> SourceError:
+        if error:
+            return SourceError(Cause.CLOSED, f"the connection was lost: {reason(error)}")
+        return SourceError(Cause.CLOSED, "the other end closed the connection")
+
+
+class NtripConnection(Connection):
+    """A request for a mountpoint or, without one, for the sourcetable."""
+
+    def __init__(
+        self, address: Address, settings: Settings, deliver: Callable[[bytes], int], valve: Valve, version: int
+    ) -> None:
+        super().__init__(address, settings, deliver, valve)
+        self.reply = Reply()
+        self.table: list[StreamEntry] | None = None
+        """The sourcetable, if that was the answer."""
+        self._version = version
+        self._gga = address.path and (address.gga or settings.gga)
+        self._streaming = False
+        self._flowed = False
+        self._body = bytearray()  # a sourcetable, or too little to tell what it is
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        super().connection_made(transport)
+        self._write_unless_stuck(request(self.address, self._version, self._words()))
+
+    def _receive(self, data: bytes) -> None:
+        data = self.reply.feed(data)
+        if not self._streaming:
+            data = self._judge(data)
+        if data:
+            super()._receive(data)
+            self._flowed = self._flowed or not self._junk
+        if self.reply.chunks and self.reply.chunks.end:
+            raise self._finish_table() if self._is_table() else self.reply.chunks.end
+
+    def _judge(self, data: bytes) -> bytes:
+        """Hold the body back until it is known to be a stream. Casters mislabel tables and pages."""
+        if self.reply.head is None:
+            return b""
+        if error := refusal(self.reply.head, self.address):
+            raise error
+        self._body += data
+        if self._is_table():
+            if END in self._body[-len(data) - len(END) :]:
+                raise self._finish_table()
+            if len(self._body) > MAX_SOURCETABLE:
+                raise SourceError(Cause.BAD_REPLY, f"the sourcetable is larger than {MAX_SOURCETABLE >> 20} MiB")
+            return b""
+        if self._body.lstrip()[:5].lower() in (b"<html", b"<!doc"):
+            raise web_page()
+        if len(self._body) < 6:
+            return b""
+        if not self.address.path:
+            raise SourceError(Cause.BAD_REPLY, "the answer is not a sourcetable: check the host and the port")
+        self._streaming = True
+        data, self._body = bytes(self._body), bytearray()
+        return data
+
+    def _is_table(self) -> bool:
+        labelled = self.reply.head is not None and self.reply.head.content_type == "gnss/sourcetable"
+        return labelled or self._body.startswith((b"STR;", b"CAS;", b"NET;", END))
+
+    def _finish_table(self) -> SourceError:
+        self.table = parse_sourcetable(bytes(self._body))
+        return no_mountpoint(self.address, self.table)
+
+    def _words(self) -> bytes:
+        return gga_sentence(self._gga, datetime.now(UTC)) if self._gga else b""
+
+    def _patience_s(self) -> float:
+        settings = self.settings
+        return settings.timeout_s if self.reply.head else min(settings.timeout_s, settings.connect_timeout_s)
+
+    def _timeout_error(self) -> SourceError:
+        if self.reply.head is None:
+            return SourceError(
+                Cause.NO_REPLY, f"no reply from the caster in {self._patience_s():g} s: check the port and ntrip+tls://"
+            )
+        if self._is_table():
+            return self._finish_table()
+        error = super()._timeout_error()
+        if error.cause is Cause.SILENT and not self._gga and not self._flowed:
+            return SourceError(
+                error.cause, f"{error}: if the mountpoint needs a position, add ?gga=LATITUDE,LONGITUDE to its URL"
+            )
+        return error
+
+    def _closed(self, error: Exception | None) -> SourceError:
+        if self.reply.head is None:
+            return SourceError(
+                Cause.NO_REPLY,
+                "the caster closed the connection without a reply: the port may need ntrip+tls://, "
+                "or the caster has banned this address",
+            )
+        return self._finish_table() if self._is_table() else super()._closed(error)
