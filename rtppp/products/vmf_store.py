@@ -6,6 +6,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
 
+from rtppp.products.downloads import fetched_orography
 from rtppp.products.lattice import Lattice
 from rtppp.products.vmf import (
     STEP,

@@ -52,7 +52,9 @@ def saastamoinen_zwd(temperature: float, vapour: float) -> float:
 
 def askne_nordius_zwd(vapour: float, mean_temperature: float, decrease: float) -> float:
     """Askne and Nordius (1987). Vapour pressure falls as pressure to the power of `decrease` + 1."""
-    return 1e-6 * (_K2_PRIME + _K3 / mean_temperature) * (8.3143 / 0.028965) * vapour / (decrease + 1) / STANDARD_GRAVITY
+    return (
+        1e-6 * (_K2_PRIME + _K3 / mean_temperature) * (8.3143 / 0.028965) * vapour / (decrease + 1) / STANDARD_GRAVITY
+    )
 
 
 def saastamoinen(latitude: float, height: float) -> Column:

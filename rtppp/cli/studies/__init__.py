@@ -1,0 +1,1 @@
+"""The subcommands of `rtppp study`. Each module defines `command`."""
