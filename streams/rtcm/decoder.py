@@ -1,0 +1,206 @@
+"""RTCM 3 bytes in, messages out. The result does not depend on how the bytes are cut."""
+
+from collections import Counter
+
+import numpy as np
+
+from streams.gnss import System
+from streams.gpstime import DAY, MILLISECOND, MINUTE, SECOND, WEEK, nearest
+from streams.kernels import Rows
+from streams.messages import SIGNAL, Epoch, Message, SsrKind, SsrMessage, Vtec
+from streams.rtcm.ephemeris import KEPLER_FORMS, read_glonass, read_kepler
+from streams.rtcm.epochs import EpochAssembler
+from streams.rtcm.scanning import BAD, CONTENT, FORM, NUMBER, OBSERVATIONS, OTHER, STAMP, START, STOP, Scanner
+from streams.rtcm.ssr_forms import FORMS, IGS_NUMBER, INTERVALS_S
+from streams.rtcm.station import STATION_NUMBERS, read_station
+from streams.rtcm.timing import Calendar, JumpGuard, scale_lag
+from streams.rtcm.vtec import read_vtec
+
+_GLONASS = int(System.GLONASS)
+_IGS_VTEC = 201
+_MOST_UNDATED = 32
+# Whether a form's stamps tell the stream's time. Those of biases can be frozen for hours.
+_TIMELY = [not form.has_biases and form.kind is not SsrKind.URA for form in FORMS]
+_TIME_SYSTEMS = [int(form.time_system) for form in FORMS]
+_LAGS = [0 if system is System.GLONASS else scale_lag(system, 0) for system in System]
+
+
+class RtcmDecoder:
+    """Decodes one stream. `near` is a time within three days of its start; from there the week follows the stream.
+
+    Epochs come whole and in order. What is stamped after a gap (of over a minute for observations, ten for orbits
+    and clocks) comes out with the next stamp, which tells an outage from a wild value.
+    """
+
+    def __init__(self, near: int) -> None:
+        self.frames = 0
+        self.bad_frames = 0
+        """Frames with a valid CRC and unusable content."""
+        self.types: Counter[int] = Counter()
+        """Frames by message number."""
+        self.time: int | None = None
+        """That of the newest epoch, orbit or clock."""
+        self.stamp: int | None = None
+        """The time on the last frame of observations, orbits or clocks, believed or not."""
+        self._scanner = Scanner()
+        self._calendar = Calendar(near)
+        self._epochs = EpochAssembler()
+        self._corrections: JumpGuard[SsrMessage] = JumpGuard(10 * MINUTE)
+        self._undated: list[tuple[list[int], Rows]] = []
+        self._out: list[Message] = []
+
+    @property
+    def crc_errors(self) -> int:
+        """Frame starts that led to no valid frame."""
+        return self._scanner.false_starts
+
+    @property
+    def near(self) -> int:
+        """Set it after an outage that may have lasted for days."""
+        return self._calendar.near
+
+    @near.setter
+    def near(self, time: int) -> None:
+        self._calendar = Calendar(time)
+
+    def feed(self, data: bytes) -> list[Message]:
+        types = self.types
+        for entries, contents in self._scanner.scan(data):
+            self.frames += len(entries)
+            for entry in entries:
+                if entry[NUMBER]:
+                    types[entry[NUMBER]] += 1
+                if entry[CONTENT] == BAD:
+                    self.bad_frames += 1
+                elif self._calendar.today is None:
+                    self._take_first(entry, contents[entry[CONTENT]])
+                else:
+                    self._take(entry, contents[entry[CONTENT]])
+        out, self._out = self._out, []
+        return out
+
+    def flush(self) -> list[Message]:
+        """Close the open epoch, at the end of a file or when the stream pauses."""
+        self._take_undated()
+        self._pass_epochs(self._epochs.close())
+        out, self._out = self._out, []
+        return out
+
+    def reset(self) -> None:
+        """Forget an unfinished frame, on a new connection."""
+        self._scanner.rest = b""
+
+    def _take_first(self, entry: list[int], content: Rows) -> None:
+        """GLONASS tells only the time of day, so at the start it waits for another system to tell the day."""
+        if entry[CONTENT] == OTHER:
+            glonass = entry[NUMBER] == 1020
+        else:
+            glonass = (entry[FORM] if entry[CONTENT] == OBSERVATIONS else _TIME_SYSTEMS[entry[FORM]]) == _GLONASS
+        if glonass:
+            self._undated.append((entry, content))
+            if len(self._undated) == _MOST_UNDATED:
+                self._take_undated()
+            return
+        if self._undated and entry[CONTENT] == OBSERVATIONS:  # keep the epochs in order
+            self._resolve(entry[FORM], entry[STAMP] * MILLISECOND)
+            self._take_undated()
+        self._take(entry, content)
+        if self._calendar.today is not None:
+            self._take_undated()
+
+    def _take_undated(self) -> None:
+        undated, self._undated = self._undated, []
+        for entry, content in undated:
+            self._take(entry, content)
+
+    def _take(self, entry: list[int], content: Rows) -> None:
+        if entry[CONTENT] == OBSERVATIONS:
+            self._take_observations(entry, content)
+        elif entry[CONTENT] == OTHER:
+            self._take_other(entry[NUMBER], entry[FORM], content[entry[START] : entry[STOP]])
+        else:
+            self._take_corrections(entry, content)
+
+    def _resolve(self, system: int, phase: int) -> int | None:
+        if system == _GLONASS:
+            return self._calendar.in_glonass_day(phase) if phase < DAY + SECOND else None
+        return self._calendar.in_week(phase + _LAGS[system]) if phase <= WEEK else None
+
+    def _take_observations(self, entry: list[int], rows: Rows) -> None:
+        _, number, start, stop, system, stamp, more = entry[:7]
+        if system == _GLONASS:
+            day, stamp = divmod(stamp, 1 << 27)
+            if self._calendar.today is None and number != 1012 and day < 7:
+                self._calendar.in_week(day * DAY + stamp * MILLISECOND + scale_lag(system, self.near))
+        if (time := self._resolve(system, stamp * MILLISECOND)) is None:
+            self.bad_frames += 1
+            return
+        self.stamp = time
+        if epochs := self._epochs.add(time, number, system, more, rows, start, stop):
+            self._pass_epochs(epochs)
+
+    def _pass_epochs(self, epochs: list[Epoch]) -> None:
+        if epochs:
+            self._out += epochs
+            self.time = epochs[-1].time
+            self._calendar.follow(self.time)
+
+    def _take_corrections(self, entry: list[int], rows: Rows) -> None:
+        _, _, start, stop, form, stamp, more, interval, iod_ssr, provider, solution, consistency = entry
+        today = self._calendar.today
+        if (time := self._resolve(_TIME_SYSTEMS[form], stamp * SECOND)) is None:
+            self.bad_frames += 1
+            return
+        kind, system, igs = FORMS[form]
+        message = SsrMessage(
+            kind, system, time, INTERVALS_S[interval], iod_ssr, provider, solution, rows[start:stop],
+            more == 1, igs, consistency >= 2, consistency % 2 == 1,
+        )  # fmt: skip
+        if not _TIMELY[form]:
+            self._calendar.today = today
+            self._out.append(message)
+            return
+        self.stamp = time
+        guard = self._corrections
+        if admitted := guard.admit(message):
+            self._out += admitted
+            assert guard.time is not None
+            self.time = guard.time
+            self._calendar.follow(guard.time)
+
+    def _take_other(self, number: int, subtype: int, payload: bytes) -> None:
+        message: Message | None
+        if number in KEPLER_FORMS:
+            message = read_kepler(number, payload, self._calendar.near)
+            if message is not None and message.healthy:
+                self._calendar.follow_ephemeris(message.toe)
+        elif number in STATION_NUMBERS:
+            message = read_station(number, payload)
+        elif number == 1020:
+            message = read_glonass(payload, self._calendar)
+        elif number == 1264 or (number == IGS_NUMBER and subtype == _IGS_VTEC):
+            message = self._read_vtec(payload, number == IGS_NUMBER)
+        else:
+            return
+        if message is None:
+            self.bad_frames += 1
+        else:
+            self._out.append(message)
+
+    def _read_vtec(self, payload: bytes, igs: bool) -> Vtec | None:
+        if (content := read_vtec(payload, igs)) is None or content[0] * SECOND > WEEK:
+            return None
+        time = nearest(content[0] * SECOND, WEEK, self.near)
+        if self.time is None:  # a stream of nothing else
+            self.stamp = time
+            self._calendar.follow_ephemeris(time)
+        return Vtec(time, content[1], content[2])
+
+
+def compile_kernels() -> None:
+    """Load or compile everything that decoding needs."""
+    RtcmDecoder(0).feed(b"\0")
+    read_vtec(bytes(24), igs=False)
+    assembler = EpochAssembler()
+    for more in (1, 0):
+        assembler.add(0, 1077, System.GPS, more, np.zeros(1, SIGNAL), 0, 1)

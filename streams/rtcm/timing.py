@@ -1,0 +1,82 @@
+"""From stamps, which name only a time of the week or of the day, to time."""
+
+from collections import deque
+from statistics import median_low
+from typing import Generic, TypeVar
+
+from streams.gnss import System
+from streams.gpstime import BEIDOU_LAG, DAY, HOUR, SECOND, WEEK, leap_seconds, nearest
+from streams.messages import Epoch, SsrMessage
+
+MOSCOW_LEAD = 3 * HOUR
+"""GLONASS time less UTC."""
+CONFIRMATION = HOUR
+"""A jump in time is believed when the next stamp follows it within this."""
+
+Stamped = TypeVar("Stamped", Epoch, SsrMessage)
+
+
+def scale_lag(system: int, near: int) -> int:
+    """GPS time less the time in which a system's messages are stamped."""
+    if system == System.GLONASS:
+        return leap_seconds(near) * SECOND - MOSCOW_LEAD
+    return BEIDOU_LAG if system == System.BEIDOU else 0
+
+
+class Calendar:
+    """Chooses the week, and GLONASS's day."""
+
+    def __init__(self, near: int) -> None:
+        self.near = near
+        """Follows the stream's believed time."""
+        self.today: int | None = None
+        """The last time that told its day of the week, believed or not. `near` may be days off before there is one."""
+        self._toes: deque[int] = deque(maxlen=9)
+
+    def in_week(self, phase: int) -> int:
+        self.today = nearest(phase, WEEK, self.near)
+        return self.today
+
+    def in_glonass_day(self, phase: int) -> int:
+        near = self.near if self.today is None else self.today
+        return nearest(phase + scale_lag(System.GLONASS, near), DAY, near)
+
+    def follow(self, time: int) -> None:
+        self.near = self.today = time
+        self._toes.clear()
+
+    def follow_ephemeris(self, toe: int) -> None:
+        """Keep up in a stream without stamps. Some satellites send stale orbits, hence the median."""
+        if self.today is None:
+            self.today = toe
+        self._toes.append(toe)
+        if len(self._toes) == self._toes.maxlen:
+            self.follow(median_low(self._toes))
+
+
+class JumpGuard(Generic[Stamped]):
+    """Holds back what is stamped far from the stream's time until the next stamp shows an outage, not a wild value."""
+
+    _MOST_HELD = 64
+
+    def __init__(self, tolerance: int) -> None:
+        self.time: int | None = None
+        self.tolerance = self._least_tolerance = tolerance
+        self._held: list[Stamped] = []
+
+    def admit(self, message: Stamped) -> list[Stamped]:
+        """What may now be passed on."""
+        time, held = message.time, self._held
+        if self.time is None or abs(time - self.time) <= self.tolerance:
+            if self.time is None or time > self.time:
+                self.time = time
+            held.clear()
+            return [message]
+        if held and 0 < time - held[0].time <= CONFIRMATION:
+            self.tolerance = max(self._least_tolerance, 2 * (time - held[0].time))  # the stream may just be slow
+            self.time, self._held = time, []
+            return [*held, message]
+        if not held or time != held[0].time or len(held) == self._MOST_HELD:
+            held.clear()
+        held.append(message)
+        return []
