@@ -1,9 +1,14 @@
 """Field types that take values as people write them."""
 
+import os
+import re
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
+
+from streams.errors import InputError
+from streams.transport.address import parse_address
 
 T = TypeVar("T")
 
@@ -17,12 +22,24 @@ class Section(BaseModel):
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:
-    return (info.context or {}).get("folder", Path()) / path.expanduser()
+    text, folder = str(path), (info.context or {}).get("folder", Path())
+    if re.search(r"[\x00-\x1f]", text):
+        raise ValueError('in "double quotes" a backslash starts an escape such as \\n; write the path with /')
+    if re.match(r"[\w+]{2,}:/", text):
+        raise ValueError("must be a file on this machine, not a URL; download it first")
+    if "\\" in text and not os.path.lexists(folder / path):  # written on Windows
+        text = text.replace("\\", "/")
+    return folder / os.path.expanduser(text)  # noqa: PTH111 (pathlib's raises for an unknown user)
 
 
 def _source(text: str, info: ValidationInfo) -> str:
     text = text.strip()
-    return text if "://" in text else str(_beside_file(Path(text), info))
+    try:
+        if ("://" in text or text.isprintable()) and not parse_address(text).is_file:
+            return text
+    except InputError as error:
+        raise ValueError(str(error)) from None
+    return str(_beside_file(Path(text), info))
 
 
 def _listed(value: Any) -> Any:
