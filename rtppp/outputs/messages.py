@@ -1,0 +1,158 @@
+"""The public messages: flat objects whose keys carry their unit, and in which an unknown value is null."""
+
+import math
+from collections.abc import Iterator
+from functools import lru_cache
+from typing import Any, TypeAlias
+
+import msgpack
+import orjson
+
+from rtppp.config.schema import Config
+from rtppp.solution import Estimate, Event, Solution, Status
+from rtppp.troposphere.vapour import water_vapour
+from streams.gnss import satellite_name
+from streams.gpstime import SECOND, utc_text, week_and_seconds
+
+Message: TypeAlias = dict[str, Any]
+
+SCHEMA = 1
+POOR_ZTD_SIGMA_M = 0.015
+"""The threshold of use in weather models."""
+POOR_SATELLITES = 4
+
+_HEAD = ("schema", "station", "time", "gps_week", "gps_tow")
+SOLUTION_KEYS = (
+    *_HEAD,
+    "status",
+    "converged",
+    *Estimate._fields,
+    "zwd_bound",
+    "zhd_source",
+    "satellites",
+    "fixed_ambiguities",
+    "fix_held_back",
+)
+_MET_ESTIMATES = (
+    "latitude_deg",
+    "longitude_deg",
+    "height_m",
+    *Estimate._fields[Estimate._fields.index("ztd_m") : Estimate._fields.index("mean_temperature_k") + 1],
+)
+_SLANT_FIELDS = [
+    *("satellite", "azimuth", "elevation", "slant_hydrostatic", "slant_wet", "slant_asymmetric", "slant_sigma"),
+    *("phase_residual", "phase_sigma", "hydrostatic_mapping", "wet_mapping"),
+]
+
+
+@lru_cache(maxsize=16)
+def _stamp(time: int) -> tuple[str, int, float]:
+    return utc_text(time), *week_and_seconds(time)
+
+
+def _head(solution: Solution) -> Message:
+    return dict(zip(_HEAD, (SCHEMA, solution.station, *_stamp(solution.time))))
+
+
+def _known(value: Any, decimals: int | None = None) -> Any:
+    if not isinstance(value, float):
+        return value
+    if not math.isfinite(value):
+        return None
+    return float(value) if decimals is None else round(value, decimals)
+
+
+def solution_values(solution: Solution) -> tuple[Any, ...]:
+    """In the order of SOLUTION_KEYS. An unknown number is still NaN."""
+    return (
+        SCHEMA,
+        solution.station,
+        *_stamp(solution.time),
+        solution.status.value,
+        solution.converged,
+        *solution.estimate,
+        solution.zwd_bound,
+        solution.zhd_source,
+        solution.satellites,
+        solution.fixed_ambiguities,
+        solution.fix_held_back,
+    )
+
+
+def solution_message(solution: Solution) -> Message:
+    message = dict(zip(SOLUTION_KEYS, solution_values(solution)))
+    for key, value in zip(Estimate._fields, solution.estimate):
+        if value - value != 0.0:  # NaN or infinite
+            message[key] = None
+    return message
+
+
+def quality(solution: Solution) -> str:
+    """Whether a weather service should use the delay: `good`, `poor` or `unconverged`."""
+    if solution.status is Status.SINGLE or not solution.converged:
+        return "unconverged"
+    sound = solution.estimate.ztd_sigma_m <= POOR_ZTD_SIGMA_M and solution.satellites > POOR_SATELLITES
+    return "good" if sound and solution.zwd_bound is None else "poor"
+
+
+def met_message(settled: Solution, lag_s: float) -> Message:
+    return {
+        **_head(settled),
+        "quality": quality(settled),
+        "lag_s": lag_s,
+        **{key: _known(getattr(settled.estimate, key)) for key in _MET_ESTIMATES},
+        "zhd_source": settled.zhd_source,
+        "satellites": settled.satellites,
+    }
+
+
+def slants_message(solution: Solution) -> Message:
+    """The satellites whose phase was used. The wet and the total delay include the residual."""
+    estimate = solution.estimate
+    vapour_per_metre, _ = water_vapour(1.0, 0.0, 0.0, estimate.mean_temperature_k, 0.0)
+    slants = []
+    for row in solution.sky[_SLANT_FIELDS].tolist():
+        number, azimuth, elevation, dry, wet, asymmetric, sigma, residual, noise, dry_mapping, wet_mapping = row
+        if not math.isfinite(dry + wet + residual):
+            continue
+        slants.append(
+            {
+                "satellite": satellite_name(number),
+                "azimuth_deg": _known(math.degrees(azimuth), 3),
+                "elevation_deg": _known(math.degrees(elevation), 3),
+                "total_m": round(dry + wet + residual, 4),
+                "sigma_m": _known(math.hypot(sigma, noise), 4),
+                "hydrostatic_m": round(dry, 4),
+                "wet_m": round(wet + residual, 4),
+                "asymmetric_m": _known(asymmetric, 4),
+                "residual_m": round(residual, 4),
+                "water_vapour_kg_m2": _known(vapour_per_metre * (wet + residual), 2),
+                "hydrostatic_mapping": _known(dry_mapping, 5),
+                "wet_mapping": _known(wet_mapping, 5),
+            }
+        )
+    return {**_head(solution), "quality": quality(solution), "slants": slants}
+
+
+def event_message(solution: Solution, event: Event) -> Message:
+    return {**_head(solution), "event": event.kind.value, **{key: _known(v) for key, v in event.details.items()}}
+
+
+def publications(solution: Solution, config: Config) -> Iterator[tuple[str, Message]]:
+    """Everything that a solution gives to publish, each with the last level of its topic."""
+    yield "solution", solution_message(solution)
+    for event in solution.events:
+        yield "event", event_message(solution, event)
+    met = config.met
+    for settled in solution.settled:
+        yield "met", met_message(settled, met.lag_s)
+    due = met.slants and solution.time % ((met.slant_interval_s or met.interval_s) * SECOND) == 0
+    if due and solution.status is not Status.SINGLE:
+        yield "slants", slants_message(solution)
+
+
+def encode(message: Message, encoding: str) -> bytes:
+    """As `json` or as `msgpack`."""
+    if encoding == "msgpack":
+        return msgpack.packb(message)
+    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)

@@ -1,0 +1,79 @@
+"""Met records on their way into files: each a met message with all that a file's header needs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import orjson
+
+from rtppp.config.output import MetConfig
+from rtppp.config.schema import StationConfig
+from rtppp.outputs.messages import SCHEMA, Message, met_message, slants_message
+from rtppp.solution import Solution
+from streams.gpstime import MINUTE, to_utc
+
+_BEYOND_MESSAGE = ("gps_time_ns", "position_m", "site", "domes", "description", "geoid_height_m", "slants")
+
+
+def station_code(name: str, met: MetConfig) -> str:
+    """Four characters: the start of the name, except that a number at its end is kept (SITE012 gives S012)."""
+    if name in met.station_codes:
+        return met.station_codes[name]
+    number = name[len(name.rstrip("0123456789")) :][-3:] if len(name) > 4 else ""
+    return (name[: 4 - len(number)] + number).upper().ljust(4, "_")
+
+
+def record_line(settled: Solution, station: StationConfig | None, met: MetConfig) -> bytes:
+    geoid = station.geoid_height_m if station else None
+    beyond = (
+        settled.time,
+        settled.estimate[:3],
+        settled.site,
+        station and station.domes,
+        station and station.description,
+        settled.site.geoid_height_m if geoid is None else geoid,
+        slants_message(settled)["slants"] if met.slants else [],
+    )
+    record = met_message(settled, met.lag_s) | dict(zip(_BEYOND_MESSAGE, beyond))
+    return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
+
+
+@dataclass(frozen=True)
+class Records:
+    """One station's records in a file of `record_line`s. They can be read again and again, in constant memory."""
+
+    path: Path
+    station: str
+
+    def __iter__(self) -> Iterator[Message]:
+        with self.path.open("rb") as lines:
+            for line in lines:
+                try:
+                    record = orjson.loads(line)
+                except orjson.JSONDecodeError:  # cut short by a power failure
+                    continue
+                if isinstance(record, dict) and record.get("schema") == SCHEMA:
+                    yield record
+
+    def delays_on_minutes(self) -> Iterator[Message]:
+        """Those that formats with steps of whole minutes can hold."""
+        for record in self:
+            if record["gps_time_ns"] % MINUTE == 0 and None not in (record["ztd_m"], record["height_m"]):
+                yield record
+
+
+def utc(record: Message) -> datetime:
+    return to_utc(record["gps_time_ns"])
+
+
+def antenna_heights(record: Message) -> tuple[float, float | None]:
+    """Of the antenna reference point: above the ellipsoid, and above the geoid where that is known."""
+    height = record["height_m"] + record["site"]["eccentricity"][2]
+    return height, None if record["geoid_height_m"] is None else height - record["geoid_height_m"]
+
+
+def met_json_lines(records: Records, met: MetConfig) -> Iterator[bytes]:
+    for record in records:
+        message = {key: value for key, value in record.items() if key not in _BEYOND_MESSAGE}
+        yield orjson.dumps(message, option=orjson.OPT_APPEND_NEWLINE)

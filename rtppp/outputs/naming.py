@@ -1,0 +1,47 @@
+"""What files are called: by the station for a whole span, and by each format's convention for a period."""
+
+from rtppp.config.schema import Config
+from rtppp.outputs.met_records import station_code
+from streams.gpstime import SECOND, to_datetime
+
+EXTENSIONS = {
+    "jsonl": "jsonl",
+    "csv": "csv",
+    "pos": "pos",
+    "met-jsonl": "met.jsonl",
+    "sinex-tro": "tro",
+    "cost716": "cost.dat",
+    "bufr": "bufr",
+}
+
+
+def span_name(station: str, format_name: str) -> str:
+    return f"{station}.{EXTENSIONS[format_name]}"
+
+
+def period_name(station: str, format_name: str, start: int, config: Config) -> str:
+    """`start` is GPS time, and so are the times in the name."""
+    met, period_s = config.met, config.output.period_s
+    first = to_datetime(start)
+    if format_name == "sinex-tro":
+        kind = "NRT" if met.lag_s else "RTS"
+        spans = f"{_duration(period_s)}_{_duration(met.interval_s)}"
+        return f"{met.centre[:3]}0OPS{kind}_{first:%Y%j%H%M}_{spans}_{station}_TRO.TRO"
+    if format_name in ("cost716", "bufr"):
+        last = to_datetime(start + max(period_s - met.interval_s, 0) * SECOND)
+        code = station_code(station, met)
+        sharing = any(other.name != station and station_code(other.name, met) == code for other in config.stations)
+        site = station if sharing else code  # one station's file must never replace another's
+        prefix, extension = ("cost", "dat") if format_name == "cost716" else ("bufr", "bufr")
+        batch = "s" if period_s < 3600 else "h"
+        span = f"{first:%Y%m%d%H%M}_{last:%Y%m%d%H%M}"
+        return f"{prefix}_{batch}_{met.status[0]}_{span}_{site}_{met.centre}.{extension}".lower()
+    return f"{station}_{first:%Y%j%H%M}_{_duration(period_s)}.{EXTENSIONS[format_name]}"
+
+
+def _duration(seconds: int) -> str:
+    """As in the IGS long names; 00U is "unspecified"."""
+    for letter, unit in (("D", 86400), ("H", 3600), ("M", 60), ("S", 1)):
+        if seconds % unit == 0 and seconds // unit < 100:
+            return f"{seconds // unit:02d}{letter}"
+    return "00U"

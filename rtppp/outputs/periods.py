@@ -1,0 +1,219 @@
+"""One file per station, format and period, for the daemon.
+
+Every line goes at once to a draft, `.partial/<station>/<start>.<kind>`, so a killed process loses none. A thread
+delivers the drafts whose period is over, which keeps encoding and waiting for the disk out of the caller's way.
+"""
+
+import errno
+import logging
+import os
+import re
+import shutil
+import threading
+import time as clock
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from rtppp.config.schema import Config
+from rtppp.outputs.delivery import MET, MET_FORMATS, deliver_records, flush_to_disk
+from rtppp.outputs.epoch_formats import EPOCH_FORMATS
+from rtppp.outputs.met_records import Records
+from rtppp.outputs.naming import period_name
+from streams.gpstime import SECOND
+
+GRACE_S = 60.0
+"""How long after a period should have ended a silent station's files wait."""
+SWEEP_S = 5.0
+
+_DRAFT_NAME = re.compile(rf"(\d+)\.({'|'.join((MET, *EPOCH_FORMATS))})")
+_STAMP = re.compile(rb"\d{4}.\d\d.\d\d.\d\d:\d\d:\d\d(?:\.\d+)?")
+"""The first time in a line of any draft; such texts sort as their times do."""
+_TAIL_BYTES = 1 << 16
+_COMPLAINT_S = 300.0
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(slots=True)
+class _Draft:
+    path: str
+    end: int
+    last_stamp: bytes  # of the lines that were there already; nothing up to it is added again
+    due: float = 0.0  # by the monotonic clock
+
+
+class PeriodFiles:
+    def __init__(self, config: Config, directory: Path, formats: tuple[str, ...]) -> None:
+        self.config = config
+        self._directory = directory
+        self._folder = directory / ".partial"
+        self._folder.mkdir(exist_ok=True)
+        self._met_formats = [name for name in formats if name in MET_FORMATS]
+        self._period = config.output.period_s * SECOND
+        self._open: dict[tuple[str, str], _Draft] = {}
+        self._over: set[Path] = set()
+        self._lock = threading.Lock()  # over the two above, and over every change to a draft
+        self._lost_lines = 0
+        self._next_complaint = 0.0
+        self._closing = False
+        self._wake = threading.Event()
+        self._thread = threading.Thread(target=self._keep_delivering, name="file delivery", daemon=True)
+        self._thread.start()
+
+    def append(self, station: str, kind: str, time: int, line: bytes) -> None:
+        with self._lock:
+            try:
+                draft = self._open.get((station, kind))
+                if draft is None or not draft.end - self._period <= time < draft.end:
+                    draft = self._begin(station, kind, time)
+                left_s = (draft.end - time) / SECOND
+                draft.due = clock.monotonic() + left_s + GRACE_S
+                if not draft.last_stamp or _stamp(line) > draft.last_stamp:
+                    _append_whole(draft.path, line)
+                if kind == MET and left_s <= self.config.met.interval_s:
+                    self._end(station, kind)
+            except OSError as error:
+                self._open.pop((station, kind), None)
+                self._lost_lines += 1
+                self._complain(error)
+
+    def close(self) -> None:
+        self._closing = True
+        self._wake.set()
+        self._thread.join()
+
+    def _begin(self, station: str, kind: str, time: int) -> _Draft:
+        """Start a period's draft or take it up again, and end the station's other ones."""
+        start = time - time % self._period
+        path = self._folder / station / f"{start // SECOND}.{kind}"
+        path.parent.mkdir(parents=True, exist_ok=True)
+        self._over.update(path.parent.glob(f"[0-9]*.{kind}"))
+        self._over.discard(path)
+        if self._over:
+            self._wake.set()
+        if not path.exists():
+            # Late lines join what was delivered without them.
+            if kind == MET and _delivered(path).exists():
+                _delivered(path).replace(path)
+            elif kind != MET and (target := self._target(station, kind, start)).exists():
+                shutil.copyfile(target, copy := path.with_name(".copy.tmp"))
+                copy.replace(path)
+        draft = _Draft(
+            str(path), start + self._period, _resume(path, b"" if kind == MET else EPOCH_FORMATS[kind].header)
+        )
+        self._open[station, kind] = draft
+        return draft
+
+    def _end(self, station: str, kind: str) -> None:
+        self._over.add(Path(self._open.pop((station, kind)).path))
+        self._wake.set()
+
+    def _keep_delivering(self) -> None:
+        next_search = clock.monotonic() + GRACE_S
+        closing = False
+        while not closing:
+            self._wake.wait(SWEEP_S)
+            self._wake.clear()
+            closing, now = self._closing, clock.monotonic()
+            if now > next_search:
+                self._adopt_abandoned()
+                next_search = now + GRACE_S
+            with self._lock:
+                for key in [key for key, draft in self._open.items() if draft.due < now]:
+                    self._end(*key)
+                over = sorted(self._over)
+            for path in over:
+                try:
+                    self._deliver(path)
+                except OSError as error:
+                    self._complain(error)
+                except Exception:
+                    log.exception("cannot deliver %s; it is kept, and tried again later", path)
+                    self._over.discard(path)
+
+    def _adopt_abandoned(self) -> None:
+        """Drafts from before a restart whose station has not come back. A living process would have ended them."""
+        oldest = clock.time() - self._period / SECOND - 2 * GRACE_S
+        try:
+            for path in self._folder.glob("*/*"):
+                with self._lock, suppress(FileNotFoundError):
+                    if _DRAFT_NAME.fullmatch(path.name) and path.stat().st_mtime < oldest:
+                        draft = self._open.get((path.parent.name, path.suffix[1:]))
+                        if draft is None or draft.path != str(path):
+                            self._over.add(path)
+        except OSError as error:
+            self._complain(error)
+
+    def _deliver(self, path: Path) -> None:
+        station, kind = path.parent.name, path.suffix[1:]
+        if not _DRAFT_NAME.fullmatch(path.name) or not path.exists():
+            self._over.discard(path)
+            return
+        start, size = int(path.stem) * SECOND, path.stat().st_size
+        if kind == MET:
+            for name in self._met_formats:
+                target = self._target(station, name, start)
+                deliver_records(Records(path, station), name, self.config.met, target, durable=True)
+        else:
+            flush_to_disk(path)
+        with self._lock:
+            if path not in self._over or path.stat().st_size != size:  # late lines came in the meantime
+                return
+            if kind == MET:
+                for older in path.parent.glob("*.delivered"):
+                    older.unlink()
+                path.replace(_delivered(path))
+            elif _resume(path, b""):
+                path.replace(self._target(station, kind, start))
+            else:
+                path.unlink()
+            self._over.discard(path)
+
+    def _target(self, station: str, format_name: str, start: int) -> Path:
+        return self._directory / period_name(station, format_name, start, self.config)
+
+    def _complain(self, error: OSError) -> None:
+        if clock.monotonic() >= self._next_complaint:
+            self._next_complaint = clock.monotonic() + _COMPLAINT_S
+            log.error(
+                "cannot write files in %s: %s; %d lines are lost so far, and writing goes on as soon as it can",
+                self._directory,
+                error.strerror,
+                self._lost_lines,
+            )
+
+
+def _delivered(path: Path) -> Path:
+    """Where a station's last delivered records are kept, since the met formats cannot be appended to."""
+    return path.with_suffix(".delivered")
+
+
+def _stamp(line: bytes) -> bytes:
+    return match[0] if (match := _STAMP.search(line)) else b""
+
+
+def _append_whole(path: str, line: bytes) -> None:
+    """All of the line or none of it. Opening costs 7 µs, and lets any number of stations do with one descriptor."""
+    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
+    try:
+        if (written := os.write(descriptor, line)) < len(line):
+            os.ftruncate(descriptor, os.fstat(descriptor).st_size - written)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+    finally:
+        os.close(descriptor)
+
+
+def _resume(path: Path, header: bytes) -> bytes:
+    """Make the draft end with a whole line, start it if it is new, and return the stamp of its last line."""
+    with path.open("a+b") as file:
+        offset = file.seek(max(file.tell() - _TAIL_BYTES, 0))
+        tail = file.read()
+        whole = tail[: tail.rfind(b"\n") + 1]
+        stamp = _stamp(whole[whole.rfind(b"\n", 0, -1) + 1 :])
+        if not stamp and not offset:
+            file.truncate(0)
+            file.write(header)
+        elif whole != tail:
+            file.truncate(offset + len(whole))
+    return stamp
