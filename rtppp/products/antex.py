@@ -16,9 +16,10 @@ from pathlib import Path
 import numpy as np
 
 from streams.archives import decode, expand, read_text
+from streams.columns import Lines
 from streams.damage import DamageLog
 from streams.errors import InputError
-from streams.gnss import FREQUENCIES, SYSTEM_LETTERS, System, satellite_name
+from streams.gnss import BANDS, FREQUENCIES, SYSTEM_LETTERS, System, satellite_name
 from streams.gpstime import from_calendar
 from streams.kernels import Array
 
@@ -29,7 +30,6 @@ _RECEIVER_STEP_DEG = 5.0
 _SATELLITE_STEP_DEG = 1.0
 _FOREVER = 2**63 - 1
 _MILLIMETRE = 1e-3
-_FREQUENCY = re.compile(r"([A-Z ])([ \d]\d) +START OF FREQUENCY")
 _FRAME_STARTS = {"05": (2006, 11, 5), "08": (2011, 4, 17), "14": (2017, 1, 29), "20": (2022, 11, 27)}
 
 log = logging.getLogger(__name__)
@@ -181,18 +181,19 @@ class _Block:
         step = _SATELLITE_STEP_DEG if self.svn else _RECEIVER_STEP_DEG
         across = _resampling(angles, step * np.arange(ANGLES))
         around = _resampling(azimuths, AZIMUTH_STEP_DEG * np.arange(AZIMUTHS))
-        body = self.text[self.start : self.end].decode("latin-1")
-        for frequency in _FREQUENCY.finditer(body):
-            system, band = SYSTEM_LETTERS.find(frequency[1].replace(" ", "G")), int(frequency[2])
-            if system < 0 or band >= FREQUENCIES.shape[1] or math.isnan(FREQUENCIES[system, band]):
+        lines = Lines(re.sub(rb"\n\s*\n", b"\n", self.text[self.start : self.end]))
+        for label in re.finditer(b"START OF FREQUENCY", lines.contents):
+            row = int(lines.starts.searchsorted(label.start())) - 1
+            system, band = SYSTEM_LETTERS.find(chr(lines[row][3]).replace(" ", "G")), int(lines[row][4:6])
+            if system < 0 or not 0 < band < BANDS or math.isnan(FREQUENCIES[system, band]):
                 continue
-            _, *lines, _ = body[frequency.end() : body.index("END OF FREQUENCY", frequency.end())].split("\n")
-            offsets, without_azimuth, *rows = filter(str.strip, lines)
-            x, y, z = (float(offsets[at : at + 10]) * _MILLIMETRE for at in (0, 10, 20))
-            rows = rows if azimuth_spacing else [without_azimuth]
-            fields = "".join(row[8 : 8 + 8 * len(angles)] for row in rows).encode("latin-1")
-            grid = np.frombuffer(fields, "S8").astype(float).reshape(len(azimuths), len(angles)) * _MILLIMETRE
-            if not np.isfinite(x + y + z + grid.sum()):
+            # The offsets and the row NOAZI come first, then any rows by azimuth.
+            rows = row + 3 + np.arange(len(azimuths)) if azimuth_spacing else np.array([row + 2])
+            if b"END OF FREQUENCY" not in lines[rows[-1] + 1]:
+                raise ValueError("a row is missing")
+            x, y, z = (float(lines[row + 1][at : at + 10]) * _MILLIMETRE for at in (0, 10, 20))
+            grid = lines.fields(rows, 8, 8, len(angles)) * _MILLIMETRE
+            if not np.isfinite(grid).all() or not math.isfinite(x + y + z):
                 raise ValueError("not a number")
             variation = (around @ grid @ across.T).astype(np.float32)
             yield (system, band), Pattern((x, y, z) if self.svn else (y, x, z), math.radians(step), variation)

@@ -61,6 +61,8 @@ def _records(path: Path) -> Iterator[tuple[int, str, list[list[float]]]]:
     for number, line in enumerate(map(str.strip, read_lines(path)), 1):
         if re.match(r"\$\$ *CMC: *YES", line):
             log.warning("%s: includes the motion of the geocentre, which IGS orbits leave out; ask for CMC: NO", path)
+        if named := re.match(r"\$\$ station (.+?) *;", line):  # the S1/S2 calculator has no other line for the name
+            line = named[1]
         if not line or line.startswith("$$"):
             continue
         if row := _numbers(line):

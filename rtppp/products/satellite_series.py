@@ -1,0 +1,58 @@
+"""Tables by satellite and time, as orbit and clock files hold them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from streams.gpstime import DAY, HOUR, MINUTE, SECOND
+from streams.kernels import Array
+from streams.time_systems import to_gps_time
+
+NO_TIME = -1
+
+
+@dataclass(frozen=True, slots=True, eq=False)
+class SatelliteSeries:
+    times: Array  # rising
+    satellites: Array  # rising
+    values: Array  # [satellite, time, quantity]; NaN is missing
+
+
+def calendar_times(fields: Array, time_system: str) -> Array:
+    """The time of each row of year, month, day, hour, minute and second; NO_TIME where that is no date."""
+    valid = ((fields >= (1980, 1, 1, 0, 0, 0)) & (fields <= (2200, 12, 31, 24, 60, 61))).all(axis=1)
+    year, month, day, hour, minute = fields[valid, :5].astype(np.int64).T
+    months = (12 * (year - 1970) + month - 1).astype("datetime64[M]")
+    days = (months.astype("datetime64[D]") - np.datetime64("1980-01-06")).astype(np.int64) + day - 1
+    readings = days * DAY + hour * HOUR + minute * MINUTE + np.rint(fields[valid, 5] * SECOND).astype(np.int64)
+    times = np.full(len(fields), NO_TIME)
+    times[valid] = [to_gps_time(reading, time_system) for reading in readings.tolist()]
+    return times
+
+
+def tabulate(times: Array, satellites: Array, values: Array) -> SatelliteSeries:
+    """From rows of a time, a satellite and its quantities. Of repeated rows the first stands."""
+    all_times, all_satellites = np.unique(times), np.flatnonzero(np.bincount(satellites))
+    table = np.full((len(all_satellites), len(all_times), values.shape[1]), np.nan)
+    table[all_satellites.searchsorted(satellites[::-1]), all_times.searchsorted(times[::-1])] = values[::-1]
+    return SatelliteSeries(all_times, all_satellites, table)
+
+
+def merge(parts: Sequence[SatelliteSeries]) -> SatelliteSeries:
+    """Where files overlap, the one that starts later wins, then the one listed first.
+
+    So a midnight belongs to the day it begins. A file wins its whole span for each satellite it has, which keeps two
+    products of different intervals from interleaving.
+    """
+    if len(parts) == 1:
+        return parts[0]
+    times = np.unique(np.concatenate([part.times for part in parts]))
+    satellites = np.unique(np.concatenate([part.satellites for part in parts]))
+    table = np.full((len(satellites), len(times), parts[0].values.shape[2]), np.nan)
+    by_rank = sorted(parts, key=lambda part: -part.times[0])
+    for part in reversed(by_rank):
+        rows, columns = satellites.searchsorted(part.satellites), times.searchsorted(part.times)
+        table[rows, columns[0] : columns[-1] + 1] = np.nan
+        table[np.ix_(rows, columns)] = part.values
+    return SatelliteSeries(times, satellites, table)

@@ -1,0 +1,140 @@
+"""Numbers out of large text files, without a Python object for each line.
+
+A blank field is NaN, and one that is no number is DAMAGED.
+"""
+
+import numpy as np
+
+from streams.gnss import SLOTS, SYSTEM_LETTERS
+from streams.kernels import Array, kernel
+
+DAMAGED = np.inf
+BLANK, ZERO, NINE = b" 09"
+NO_SATELLITE = -1
+OTHER_SATELLITE = -2
+"""A well-formed name that has no number here, such as a low orbiter's."""
+
+_PLUS, _MINUS, _POINT, _NEWLINE, _CAPITAL_A, _CAPITAL_Z, _SMALL_D, _SMALL_E = b"+-.\nAZde"
+_LOWER_CASE = 0x20
+_POWERS = np.array([float(10**power) for power in range(100)])
+_SYSTEMS = np.array([SYSTEM_LETTERS.find(chr(letter)) for letter in range(_CAPITAL_A, _CAPITAL_Z + 1)])
+
+
+class Lines:
+    """A text and where each line starts. `rows` are arrays of line indices; they and columns count from 0."""
+
+    def __init__(self, contents: bytes) -> None:
+        self.contents = contents if contents.endswith(b"\n") else contents + b"\n"
+        self.text = np.frombuffer(self.contents, np.uint8)
+        self.starts = np.concatenate(([0], np.flatnonzero(self.text == _NEWLINE) + 1))
+
+    def __len__(self) -> int:
+        return len(self.starts) - 1
+
+    def __getitem__(self, row: int) -> bytes:
+        return self.contents[self.starts[row] : self.starts[row + 1] - 1]
+
+    def characters(self, column: int) -> Array:
+        """The byte in that column of every line; a blank where the line is shorter."""
+        at = self.starts[:-1] + column
+        return np.where(at < self.starts[1:] - 1, self.text.take(at, mode="clip"), BLANK)
+
+    def beginning(self, prefix: bytes) -> Array:
+        """The rows that begin so."""
+        return np.flatnonzero(np.all([self.characters(at) == byte for at, byte in enumerate(prefix)], axis=0))
+
+    def fields(self, rows: Array, column: int, width: int, count: int) -> Array:
+        """[row, count] numbers from adjacent right-aligned fields."""
+        numbers = np.empty((len(rows), count))
+        _read_fields(self.text, self.starts, rows, column, width, numbers)
+        return numbers
+
+    def words(self, rows: Array, column: int, count: int) -> Array:
+        """[row, count] numbers that blanks set apart."""
+        numbers = np.empty((len(rows), count))
+        _read_words(self.text, self.starts, rows, column, numbers)
+        return numbers
+
+    def satellites(self, rows: Array, column: int) -> Array:
+        satellites = np.empty(len(rows), np.int64)
+        _read_satellites(self.text, self.starts, rows, column, satellites)
+        return satellites
+
+
+@kernel
+def decimal(text: Array, at: int, stop: int) -> float:
+    """The Fortran number in text[at:stop], which only blanks may precede."""
+    while at < stop and text[at] == BLANK:
+        at += 1
+    if at >= stop:
+        return np.nan
+    sign = -1.0 if text[at] == _MINUS else 1.0
+    if text[at] == _MINUS or text[at] == _PLUS:
+        at += 1
+    mantissa, digits, point = 0, 0, -1
+    while at < stop:
+        if ZERO <= text[at] <= NINE:
+            mantissa = 10 * mantissa + (text[at] - ZERO)
+            digits += 1
+        elif text[at] == _POINT and point < 0:
+            point = digits
+        else:
+            break
+        at += 1
+    exponent = point - digits if point >= 0 else 0
+    if at < stop:
+        if stop - at != 4 or not _SMALL_D <= text[at] | _LOWER_CASE <= _SMALL_E:
+            return DAMAGED
+        if not (_PLUS <= text[at + 1] <= _MINUS and ZERO <= text[at + 2] <= NINE and ZERO <= text[at + 3] <= NINE):
+            return DAMAGED
+        power = 10 * (text[at + 2] - ZERO) + (text[at + 3] - ZERO)
+        exponent += -power if text[at + 1] == _MINUS else power
+    if not 0 < digits <= 18 or abs(exponent) >= len(_POWERS):
+        return DAMAGED
+    return sign * (mantissa / _POWERS[-exponent] if exponent < 0 else mantissa * _POWERS[exponent])
+
+
+@kernel
+def field(text: Array, at: int, width: int, line_end: int) -> float:
+    """A right-aligned number. One that the end of the line cuts off is damaged."""
+    number = decimal(text, at, min(at + width, line_end))
+    return DAMAGED if at + width > line_end and not np.isnan(number) else number
+
+
+@kernel
+def satellite_at(text: Array, at: int, line_end: int) -> int:
+    """The satellite of three characters such as G05, "G 5" or, in old files, "  5"."""
+    if at + 3 > line_end:
+        return NO_SATELLITE
+    letter, tens, units = text[at], ZERO if text[at + 1] == BLANK else text[at + 1], text[at + 2]
+    if not (ZERO <= tens <= NINE and ZERO <= units <= NINE and (letter == BLANK or _CAPITAL_A <= letter <= _CAPITAL_Z)):
+        return NO_SATELLITE
+    system = 0 if letter == BLANK else _SYSTEMS[letter - _CAPITAL_A]
+    slot = 10 * (tens - ZERO) + (units - ZERO) - 1
+    return system * SLOTS + slot if system >= 0 and 0 <= slot < SLOTS else OTHER_SATELLITE
+
+
+@kernel
+def _read_fields(text: Array, starts: Array, rows: Array, column: int, width: int, numbers: Array) -> None:
+    for i in range(len(rows)):
+        for k in range(numbers.shape[1]):
+            numbers[i, k] = field(text, starts[rows[i]] + column + k * width, width, starts[rows[i] + 1] - 1)
+
+
+@kernel
+def _read_words(text: Array, starts: Array, rows: Array, column: int, numbers: Array) -> None:
+    for i in range(len(rows)):
+        at, end = starts[rows[i]] + column, starts[rows[i] + 1] - 1
+        for k in range(numbers.shape[1]):
+            while at < end and text[at] <= BLANK:
+                at += 1
+            first = at
+            while at < end and text[at] > BLANK:
+                at += 1
+            numbers[i, k] = decimal(text, first, at)
+
+
+@kernel
+def _read_satellites(text: Array, starts: Array, rows: Array, column: int, satellites: Array) -> None:
+    for i in range(len(rows)):
+        satellites[i] = satellite_at(text, starts[rows[i]] + column, starts[rows[i] + 1] - 1)
