@@ -93,25 +93,30 @@ def blend(mappings: Sequence[Mapping], weights: Sequence[float]) -> Mapping:
     """One mapping for the weighted mean of several.
 
     The mean of continued fractions is not one itself. So b and c are averaged, and a is chosen to give the mean's
-    value at 5°; down to 3° the two then differ by well under 0.1 mm of delay.
+    value at 5°; down to 3° the two then differ by under 0.2 mm of delay.
     """
     sine = _BLENDING_SINE
     blended = []
     for first in (0, 3):
         b = c = value = 0.0
         for mapping, weight in zip(mappings, weights):
-            at_zenith, at_elevation = _tails(mapping[first + 1], mapping[first + 2])
+            at_zenith, at_elevation = _tails(mapping[first + 1], mapping[first + 2], sine)
             value += weight * (1 + mapping[first] / at_zenith) / (sine + mapping[first] / at_elevation)
             b += weight * mapping[first + 1]
             c += weight * mapping[first + 2]
-        at_zenith, at_elevation = _tails(b, c)
-        blended += [(1 - value * sine) / (value / at_elevation - 1 / at_zenith), b, c]
+        blended += [leading_coefficient(value, b, c, sine), b, c]
     ah, bh, ch, aw, bw, cw = blended
     return ah, bh, ch, aw, bw, cw, mappings[0][6]
 
 
-def _tails(b: float, c: float) -> tuple[float, float]:
-    return 1 + b / (1 + c), _BLENDING_SINE + b / (_BLENDING_SINE + c)
+def leading_coefficient(value: float, b: float, c: float, sine: float) -> float:
+    """The a that gives the continued fraction this value at this sine of the elevation."""
+    at_zenith, at_elevation = _tails(b, c, sine)
+    return (1 - value * sine) / (value / at_elevation - 1 / at_zenith)
+
+
+def _tails(b: float, c: float, sine: float) -> tuple[float, float]:
+    return 1 + b / (1 + c), sine + b / (sine + c)
 
 
 def _winter(time: int) -> float:

@@ -104,7 +104,7 @@ def vmf_forecast(
     column = seasonal._replace(
         zhd=zhd / gravity_factor(latitude, height),
         zwd=zwd,
-        zhd_sigma=math.hypot(_FORECAST_ZHD_SIGMA, 1e-5 * climb),  # the transfer assumes a standard temperature
+        zhd_sigma=math.hypot(_FORECAST_ZHD_SIGMA, 1.5e-5 * climb),  # the transfer assumes a standard temperature
         pressure=zhd / 0.0022768,
     )
     return Forecast(found.kind, column, blend(mappings, found.weights))
