@@ -1,0 +1,70 @@
+// The satellites in use: colour is the phase residual, and the disc's area is the weight that ADW leaves.
+
+import { html, number, svg } from "./dom.js";
+
+const RADIUS = 140;
+const DISC = 11;
+const FULL_COLOUR_M = 0.02;
+
+function mark(x, y, residual, weight) {
+  const strength = Math.min(Math.abs(residual ?? 0) / FULL_COLOUR_M, 1);
+  const disc = { cx: x, cy: y, r: Math.max(DISC * Math.sqrt(weight), 2) };
+  return [
+    svg("circle", { class: "ring", cx: x, cy: y, r: DISC }),
+    residual === null ? null : svg("circle", { ...disc, class: "disc" }),
+    svg("circle", { ...disc, class: residual < 0 ? "short" : "long", "fill-opacity": strength }),
+  ];
+}
+
+function satellite(seen) {
+  const [distance, angle] = [RADIUS * (1 - seen.elevation_deg / 90), (seen.azimuth_deg * Math.PI) / 180];
+  const [x, y] = [distance * Math.sin(angle), -distance * Math.cos(angle)];
+  const weight = (seen.adw_factor || 1) ** -2;
+  const details = [
+    `${seen.satellite}${seen.fixed ? ", fixed" : ""}`,
+    `azimuth ${number(seen.azimuth_deg)}°, elevation ${number(seen.elevation_deg)}°`,
+    `residuals: phase ${number(seen.phase_residual_m, 1, 1000)} mm, code ${number(seen.code_residual_m, 2)} m`,
+    `ADW weight ${number(weight, 2)}`,
+  ];
+  return svg(
+    "g",
+    { class: "satellite" },
+    svg("title", {}, details.join("\n")),
+    mark(x, y, seen.phase_residual_m, weight),
+    svg("text", { x, y: y + DISC + 7 }, seen.satellite),
+  );
+}
+
+function key(label, residual, weight) {
+  const picture = svg("svg", { viewBox: "-12 -12 24 24", width: 18, height: 18 }, mark(0, 0, residual, weight));
+  return html("span", {}, picture, label);
+}
+
+export class Sky {
+  constructor() {
+    this.satellites = svg("g");
+    const edge = RADIUS + 22;
+    const compass = Object.entries({ N: [0, -1], E: [1, 0], S: [0, 1], W: [-1, 0] });
+    const picture = svg(
+      "svg",
+      { viewBox: `${-edge} ${-edge} ${2 * edge} ${2 * edge}`, role: "img", "aria-label": "Sky plot" },
+      [1, 2, 3].map((third) => svg("circle", { class: "grid", r: (RADIUS * third) / 3 })),
+      svg("path", { class: "grid", d: `M${-RADIUS},0H${RADIUS}M0,${-RADIUS}V${RADIUS}` }),
+      [60, 30].map((elevation) => svg("text", { x: 12, y: -RADIUS * (1 - elevation / 90) - 6 }, `${elevation}°`)),
+      compass.map(([name, [x, y]]) => svg("text", { x: x * (RADIUS + 12), y: y * (RADIUS + 12) }, name)),
+      this.satellites,
+    );
+    const residuals = [key("−20", -FULL_COLOUR_M, 1), key("0", 0, 1), key("+20 mm", FULL_COLOUR_M, 1)];
+    const legend = html(
+      "figcaption",
+      {},
+      html("div", {}, "Phase residual", residuals),
+      html("div", {}, "ADW weight", key("1", 0, 1), key("¼", 0, 0.25)),
+    );
+    this.element = html("figure", { class: "sky" }, picture, legend);
+  }
+
+  show(sky) {
+    this.satellites.replaceChildren(...sky.map(satellite));
+  }
+}
