@@ -55,6 +55,11 @@ class RtcmDecoder:
         return self._scanner.false_starts
 
     @property
+    def epoch_open(self) -> bool:
+        """Whether `flush` has anything to close."""
+        return self._epochs.is_open or bool(self._undated)
+
+    @property
     def near(self) -> int:
         """Set it after an outage that may have lasted for days."""
         return self._calendar.near

@@ -3,13 +3,16 @@
 import numpy as np
 
 from streams.gnss import System
-from streams.gpstime import BEIDOU_LAG, MINUTE, SECOND, leap_seconds
+from streams.gpstime import MINUTE, SECOND
 from streams.kernels import Rows, kernel
 from streams.messages import SIGNAL, Epoch
 from streams.rtcm.timing import JumpGuard
 
 _MOST_PARTS = 64
 _FIRST_MSM = 1071
+_OWN_TIME_SCALE = {System.GLONASS.value: (101, 108), System.BEIDOU.value: (112,)}
+"""The tens of each such system's message numbers."""
+_MOST_SKEW = 19 * SECOND
 
 
 @kernel
@@ -51,12 +54,24 @@ class EpochAssembler:
         self._numbers: list[int] = []  # of the messages stamped `_time`, also those after the close
         self._marked = False  # whether the last of them said that it was the last
         self._premature: set[int] = set()
+        self._skews: dict[int, int] = {}
         self._parts: list[tuple[int, Rows, int, int]] = []  # message number, and a span of rows
         self._plain = True  # whether the parts are one span that holds no signal twice
 
+    @property
+    def is_open(self) -> bool:
+        return self._open
+
     def add(self, time: int, number: int, system: int, more: int, rows: Rows, start: int, stop: int) -> list[Epoch]:
         closed = []
-        if time != self._time and not self._is_misstamped(time, system):
+        if time == self._time:
+            self._skews.pop(system, None)
+        elif skew := self._skew(time, system):
+            if skew != self._skews.get(system):  # seen once, it may as well be an epoch that lost its start
+                self._skews[system] = skew
+                return []
+            time -= skew
+        if time != self._time:
             believed = self.guard.time
             if believed is not None and 0 <= believed - time <= self.guard.tolerance:
                 return []
@@ -95,12 +110,14 @@ class EpochAssembler:
         rows = parts[0][1][parts[0][2] : parts[-1][3]] if self._plain else _merge(parts)
         return self.guard.admit(Epoch(self._time, rows))
 
-    def _is_misstamped(self, time: int, system: int) -> bool:
-        """Some receivers stamp BeiDou in GPS time, or GLONASS without leap seconds. Those would end every epoch."""
-        if not self._open or self._time is None:
-            return False
-        if system == System.BEIDOU:
-            return time - self._time == BEIDOU_LAG and all(number // 10 != 112 for number in self._numbers)
-        if system == System.GLONASS and time - self._time == leap_seconds(time) * SECOND:
-            return all(number // 10 not in (101, 108) for number in self._numbers)
-        return False
+    def _skew(self, time: int, system: int) -> int:
+        """How far a message that seems to belong to the open epoch is stamped from it, or 0.
+
+        Some receivers stamp BeiDou in GPS time, or GLONASS with other leap seconds. That would end every epoch.
+        """
+        if not self._open or self._time is None or system not in _OWN_TIME_SCALE:
+            return 0
+        skew = time - self._time
+        if skew % SECOND or abs(skew) > _MOST_SKEW or any(n // 10 in _OWN_TIME_SCALE[system] for n in self._numbers):
+            return skew if skew == self._skews.get(system) and not self._marked else 0
+        return skew

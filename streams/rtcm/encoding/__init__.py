@@ -1,0 +1,1 @@
+"""Messages to RTCM 3 frames, by the layouts that the decoder reads."""
