@@ -93,7 +93,7 @@ def blend(mappings: Sequence[Mapping], weights: Sequence[float]) -> Mapping:
     """One mapping for the weighted mean of several.
 
     The mean of continued fractions is not one itself. So b and c are averaged, and a is chosen to give the mean's
-    value at 5°; down to 3° the two then differ by under 0.2 mm of delay.
+    value at 5°; on a 5° grid the delays then differ by 0.01 mm RMS at 7°, and by 0.2 mm at 3°.
     """
     sine = _BLENDING_SINE
     blended = []

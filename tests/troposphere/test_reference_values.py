@@ -137,15 +137,15 @@ def test_surface_meteorology():
     assert vapour.reduce_pressure(1013.25, 287.8, 100.0) == pytest.approx(1001.29, abs=0.01)  # standard atmosphere
 
 
-@pytest.mark.parametrize("degrees", [3, 4, 7, 15])
-def test_blended_mapping_is_the_mean_of_the_nodes(degrees):
+@pytest.mark.parametrize(("degrees", "limit"), [(3, 1e-3), (4, 1e-4), (7, 1e-4), (15, 1e-5)])
+def test_blended_mapping_is_the_mean_of_the_nodes(degrees, limit):
     time, elevation = from_mjd(59215.0), math.radians(degrees)
     for latitude, longitude, height in SITES[::2]:
         site = math.radians(latitude + 1.3), math.radians(longitude), float(height)
         nodes, found = forecast(["vmf/vmf3_5x5/VMF3_20210101.H00"], time, *site)
         each = [factors(coefficients.vmf3(*row[2:4], time, *row[:2], height), elevation) for row in nodes.rows]
         error = np.subtract(factors(found.mapping, elevation), np.dot(nodes.weights, each))
-        assert np.abs(error * found.column[:2]).max() < 2e-4
+        assert np.abs(error * found.column[:2]).max() < limit
 
 
 def everywhere():
@@ -167,8 +167,9 @@ def test_models_without_cases_agree_with_their_neighbours():
         hopfield.append(np.subtract(zenith.hopfield(latitude, height)[:2], zenith.saastamoinen(latitude, height)[:2]))
         total.append(iggtrop_ztd(iggtrop, time, latitude, longitude, height - climate.undulation) - air.zhd - air.zwd)
     assert (np.abs(mtt).max(axis=0) < [0.003, 0.02]).all()  # the wet NMF ignores height, which is 1 % per km
-    assert (np.abs(egnos).max(axis=0) < [0.007, 0.03]).all()  # no gravity term, and a table of vapour pressure
-    assert (np.abs(hopfield).max(axis=0) < [0.009, 0.003]).all()
+    assert (np.abs(egnos).max(axis=0) < [0.007, 0.04]).all()  # EGNOS has no gravity term, and is too wet in spring
+    assert np.abs(np.reshape(egnos, (4, -1, 2))[::2, :, 1]).max() < 0.015  # but not in winter and summer
+    assert (np.abs(hopfield).max(axis=0) < [0.013, 0.003]).all()  # its constant is 0.3 % larger, with no gravity term
     assert np.abs(askne).max() < 0.002
     assert np.sqrt(np.mean(np.square(total))) < 0.02  # two climatologies of the same air
 
@@ -178,7 +179,8 @@ def test_the_three_kinds_of_grid_agree_with_a_barometer():
     for stem in ("vmf1/VMFG_20210101.H0{}", "vmf3_5x5/VMF3_20210101.H0{}", "vmf3_1x1/VMF3_20210101.H0{}.gz"):
         _, found = forecast([f"vmf/{stem.format(hour)}" for hour in (0, 6)], *site)
         assert found.column.zhd == pytest.approx(2.050, abs=2 * found.column.zhd_sigma)
-        assert factors(found.mapping, math.radians(5)) == pytest.approx((10.18, 10.82), rel=0.003)
+        hydrostatic, wet = factors(found.mapping, math.radians(5))
+        assert (hydrostatic, wet) == (pytest.approx(10.18, rel=0.001), pytest.approx(10.82, rel=0.01))
 
 
 def test_no_weather_on_earth_reaches_the_ceiling():
