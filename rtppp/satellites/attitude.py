@@ -125,7 +125,7 @@ def _angular_momentum(position: Vector, velocity: Vector) -> Vector:
 
 @kernel
 def _swing(law: int, signed_beta: float, past: float, noon: bool, orbit_rate: float) -> tuple[float, bool]:
-    beta = abs(signed_beta)
+    beta = max(abs(signed_beta), 1e-6)  # at 0 a turn would have no beginning
     nominal = _nominal(beta, past)
     degree_a_second = _DEGREE / orbit_rate  # as a yaw rate per orbit angle
     if law == AttitudeLaw.GPS_IIR:
