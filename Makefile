@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint demo
+.PHONY: test lint demo ratio-table
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -25,3 +25,6 @@ $(BIN)/pip:
 .venv/.demo: pyproject.toml | $(BIN)/pip
 	$(BIN)/pip install --quiet --editable ".[demo]"
 	touch $@
+
+ratio-table: .venv/.dev
+	$(BIN)/python tests/estimator/ratio_table.py
