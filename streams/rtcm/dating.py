@@ -11,7 +11,7 @@ _ENOUGH = 25
 
 
 def stated_time(data: bytes, now: int) -> int | None:
-    """A time within hours of the first ephemerides in `data`, or None. A week that rolls over is the latest by `now`."""
+    """A time within hours of the first ephemerides in `data`, or None. A week that rolls over is the last by `now`."""
     times: list[int] = []
     start, stop, _ = next_frame(data, 0)
     while stop and len(times) < _ENOUGH:

@@ -37,7 +37,7 @@ def write_record(out: Array, position: int, fields: Array, values: Array) -> int
 
 @kernel
 def close_frame(out: Array, start: int, position: int) -> int:
-    """Frame the payload that was written from byte start + HEADER_BYTES up to bit `position`. Returns the frame's end."""
+    """Frame the payload written from byte start + HEADER_BYTES up to bit `position`. Returns the frame's end."""
     stop = (position + 7) >> 3
     length = stop - start - HEADER_BYTES
     out[start], out[start + 1], out[start + 2] = PREAMBLE, length >> 8, length & 0xFF
