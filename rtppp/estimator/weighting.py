@@ -1,0 +1,60 @@
+"""How much each observation is trusted."""
+
+import math
+
+from rtppp.satellites.broadcast import is_beidou_geo
+from rtppp.troposphere.asymmetry import Basis, adw_distance, wet_design
+from streams.gnss import SLOTS
+from streams.kernels import Array, Record, kernel
+
+import numpy as np
+
+SIN_TYPE, SIN_INVERSE, SIN_SQRT, EXP_TYPE, COS_TYPE, SIN_BELOW_30 = range(6)
+CONTROL_AZIMUTHS = 12
+
+
+@kernel
+def elevation_factor(function: int, elevation: float) -> float:
+    """Factor on a sigma at the zenith (He et al. 2024, table 1; the last is Zhou's)."""
+    sine = max(math.sin(elevation), 0.01)
+    if function == SIN_TYPE:
+        return math.sqrt(0.64 + 0.36 / sine**2)
+    if function == SIN_INVERSE:
+        return 1 / sine
+    if function == SIN_SQRT:
+        return 1 / math.sqrt(sine)
+    if function == EXP_TYPE:
+        return 1 + 3.5 * math.exp(-elevation / math.radians(9))
+    if function == COS_TYPE:
+        return math.sqrt(1 + 4 * math.cos(elevation) ** 8)
+    return 1 / math.sqrt(min(2 * sine, 1.0))
+
+
+@kernel
+def adw_factor(asymmetry: float, n: float) -> float:
+    """Factor on an observation's sigma where the troposphere is asymmetric (He et al. 2024, eq. 9)."""
+    return min((1.0 + abs(asymmetry) ** n) ** (1.0 / n), 1e6)  # a small n would overflow
+
+
+@kernel
+def azimuth_factor(settings: Record, basis: Basis, mapping: Array, elevation: float, row: Array, wet: Array) -> float:
+    """ADW's factor for a row of the wet design, from the wet states of the previous epoch."""
+    if settings.adw_n == 0:
+        return 1.0
+    if not settings.adw_isotropic:
+        return adw_factor(adw_distance(basis, mapping, elevation, row, wet), settings.adw_n)
+    total, around = 0.0, np.empty(len(row))
+    for step in range(CONTROL_AZIMUTHS):
+        wet_design(basis, mapping, math.tau * step / CONTROL_AZIMUTHS, elevation, around)
+        total += adw_factor(adw_distance(basis, mapping, elevation, around, wet), settings.adw_n)
+    return total / CONTROL_AZIMUTHS
+
+
+@kernel
+def cn0_factor(cn0: float) -> float:
+    return 10 ** ((40 - cn0) / 20) if cn0 < 40 else 1.0
+
+
+@kernel
+def system_factor(settings: Record, satellite: int) -> float:
+    return settings.beidou_geo_factor if is_beidou_geo(satellite) else settings.system_factor[satellite // SLOTS]

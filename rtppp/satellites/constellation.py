@@ -1,0 +1,126 @@
+"""The satellites of an epoch, evaluated once for all stations."""
+
+import logging
+from collections.abc import Hashable, Iterable
+from typing import NamedTuple
+
+import numpy as np
+
+from rtppp.config.inputs import CorrectionsConfig, Service
+from rtppp.models.celestial import Heavens
+from rtppp.models.tec_maps import TecMaps
+from rtppp.products.library import Products
+from rtppp.satellites.biases import attach_biases
+from rtppp.satellites.ephemerides import Ephemerides, fill_from_broadcast
+from rtppp.satellites.precise import PreciseProducts
+from rtppp.satellites.provider import PROBATION, Provider
+from rtppp.satellites.state import STATE
+from rtppp.satellites.timeline import MODELLED
+from rtppp.satellites.vehicles import CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHERE_FREE, Vehicles, orient
+from streams.gnss import SLOTS, System
+from streams.gpstime import HOUR, SECOND
+from streams.kernels import Rows
+from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind, SsrMessage, Vtec
+
+log = logging.getLogger(__name__)
+
+HISTORY = 2 * HOUR
+"""How far a station may lag behind the corrections."""
+_REMEMBERED = 8  # epochs, for stations that are not quite in step
+_TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK, SsrKind.HIGH_RATE_CLOCK)
+
+
+class Sky(NamedTuple):
+    """All that is common to the stations at one epoch."""
+
+    states: Rows  # STATE, by satellite
+    patterns: Rows  # the satellites' antennas
+    celestial: Rows
+    ionosphere: Rows
+    rank: int  # of the provider
+
+
+class Constellation:
+    def __init__(self, config: CorrectionsConfig, products: Products) -> None:
+        self.ephemerides = Ephemerides()
+        self.providers = [Provider(service, rank) for rank, service in enumerate(config.services)]
+        self.precise = products.orbits and PreciseProducts(products.orbits, products.clocks, products.biases)
+        self.time: int | None = None
+        """The stamp of the last clocks."""
+        self.oldest_wanted = 0
+        """No station will ask for an earlier epoch."""
+        self._products, self._hold = products, round(config.hold_s * SECOND)
+        self._heavens, self._tec = Heavens(), TecMaps(products.ionex)
+        self._points = [_reference_point(service) for service in config.services]
+        self._satellites = np.zeros(0, np.int64)
+        self._vehicles: Vehicles | None = None
+        self._source_times: dict[Hashable, int] = {}
+        self._skies: dict[int, Sky] = {}
+        self._frame_reported = False
+
+    def include(self, systems: Iterable[System]) -> None:
+        wanted = np.isin(np.arange(MODELLED) // SLOTS, list(systems))
+        wanted[self._satellites] = True
+        if wanted.sum() > len(self._satellites):
+            self._satellites, self._vehicles = np.flatnonzero(wanted), None
+            self.forget_skies()
+
+    def add(self, message: Message, rank: int, source: Hashable) -> None:
+        horizon = max(self.oldest_wanted, (self.time or 0) - HISTORY) - self._hold - PROBATION
+        if isinstance(message, SsrMessage):
+            self.providers[rank].add(message, horizon)
+            if message.kind in _TIMELY:
+                self.time = self._source_times[source] = message.time
+        elif isinstance(message, KeplerEphemeris | GlonassEphemeris):
+            if not self.ephemerides.add(message, self._source_times.get(source, 0), horizon):
+                return
+        elif isinstance(message, Vtec):
+            self._tec.add(message)
+        self.forget_skies()
+
+    def forget_skies(self) -> None:
+        self._skies.clear()
+
+    def best_provider(self, time: int) -> Provider:
+        if len(self.providers) == 1:
+            return self.providers[0]
+        return max(self.providers, key=lambda provider: provider.standing(time))
+
+    def at(self, time: int) -> Sky:
+        if (sky := self._skies.get(time)) is None:
+            if len(self._skies) == _REMEMBERED:
+                del self._skies[next(iter(self._skies))]
+            sky = self._skies[time] = self._evaluate(time)
+        return sky
+
+    def _evaluate(self, time: int) -> Sky:
+        states, satellites, celestial = np.empty(MODELLED, STATE), self._satellites, self._heavens.at(time)
+        provider = self.best_provider(time)
+        source = self.precise or provider
+        if self.precise:
+            self.precise.fill(states, satellites, time)
+        else:
+            provider.fill(states, satellites, time, self._hold, self.ephemerides.timeline)
+        fill_from_broadcast(states, satellites, time, self.ephemerides.timeline, self.ephemerides.fnav)
+        attach_biases(states, satellites, time, source.biases.code, source.biases.phase)
+        vehicles = self._vehicles_at(time)
+        point = CENTRE_OF_MASS if self.precise else self._points[provider.rank]
+        orient(states, satellites, vehicles.rows, point, celestial)
+        vehicles.report_unknown(states, time)
+        return Sky(states, vehicles.patterns, celestial, self._tec.at(time), provider.rank)
+
+    def _vehicles_at(self, time: int) -> Vehicles:
+        if self._vehicles is None or not self._vehicles.start <= time <= self._vehicles.end:
+            frame = self._products.orbits.frame if self._products.orbits else None
+            self._vehicles = Vehicles(self._products.antennas, self._satellites, time, frame)
+            if self._vehicles.frame_problem and not self._frame_reported:
+                self._frame_reported = True
+                log.warning("products.antex: %s", self._vehicles.frame_problem)
+        return self._vehicles
+
+
+def _reference_point(service: Service) -> int:
+    by_name = "com" if any(source.rpartition("/")[2].upper().startswith("SSRC") for source in service.sources) else "apc"
+    if (service.reference_point or by_name) == "com":
+        return CENTRE_OF_MASS
+    return FIRST_FREQUENCY if service.apc_reference == "first-frequency" else IONOSPHERE_FREE

@@ -1,0 +1,183 @@
+"""Orbits and clocks interpolated from SP3 and RINEX clock files."""
+
+import numpy as np
+
+from rtppp.geodesy import Vector, dot, norm, store, subtract, vector
+from rtppp.products.clock import Clocks
+from rtppp.products.sp3 import Orbits
+from rtppp.satellites.biases import Biases, attach_biases
+from rtppp.satellites.state import NOMINAL_FLIGHT
+from rtppp.satellites.timeline import MODELLED, latest
+from rtppp.solution import Rejection
+from streams.gnss import SPEED_OF_LIGHT
+from streams.gpstime import DAY, MINUTE, SECOND
+from streams.kernels import Array, Rows, kernel
+from typing import NamedTuple
+
+NODES = 10
+LONGEST_CLOCK_GAP = 15 * MINUTE
+LARGEST_ORBIT_DOUBT = 0.5  # m
+DEFAULT_CLOCK_WANDER = 1.5e-3  # m/√s
+TRUNCATION = 0.25
+"""The error of an interpolated orbit, as a share of the last term of its polynomial."""
+
+
+class Series(NamedTuple):
+    """One column per time, one row per satellite of the product; NaN where a value is missing."""
+
+    row: Array  # by satellite; -1 for none
+    times: Array
+    values: Array
+
+
+def _series(satellites: Array, times: Array, values: Array) -> Series:
+    row = np.full(MODELLED, -1, np.int64)
+    row[satellites[satellites < MODELLED]] = np.flatnonzero(satellites < MODELLED)
+    return Series(row, np.array(times, np.int64), np.require(values, np.float64, "CW"))
+
+
+class PreciseProducts:
+    def __init__(self, orbits: Orbits, clocks: Clocks | None, biases: Rows | None) -> None:
+        self.orbits = _series(orbits.satellites, orbits.times, orbits.positions)
+        if clocks is None:
+            self.clocks = _series(orbits.satellites, orbits.times, orbits.clocks)
+        else:
+            self.clocks = _series(clocks.satellites, clocks.times, clocks.values)
+        self.orbit_steps = np.array([_step(self.orbits.times, row[:, 0]) for row in self.orbits.values], np.int64)
+        self.wander = np.array([_wander(self.clocks.times, row) for row in self.clocks.values])
+        self.biases = Biases()
+        if biases is not None:
+            self.biases.add_product(biases)
+        if clocks is not None and not self.biases.phase.counts.any():
+            self.biases.add_wide_lanes(clocks.wide_lane)
+
+    @property
+    def span(self) -> tuple[int, int]:
+        """The first and last time that both orbits and clocks cover."""
+        orbits, clocks = self.orbits.times, self.clocks.times
+        return int(max(orbits[0], clocks[0])), int(min(orbits[-1], clocks[-1]))
+
+    def fill(self, states: Rows, satellites: Array, time: int) -> None:
+        fill_from_products(states, satellites, time, self.orbits, self.orbit_steps, self.clocks, self.wander)
+
+
+def _step(times: Array, values: Array) -> int:
+    """The longest spacing that is usual for the satellite. A longer one is a gap or a manoeuvre."""
+    steps, counts = np.unique(np.diff(times[np.isfinite(values)]), return_counts=True)
+    return int(steps[counts >= NODES].max(initial=0))
+
+
+def _wander(times: Array, clock: Array) -> float:
+    """The clock's random walk in m²/s, from how far its values lie off the line through their neighbours."""
+    known = np.isfinite(clock)
+    steps, changes = np.diff(times[known]) / SECOND, SPEED_OF_LIGHT * np.diff(clock[known])
+    if len(steps) < 4:
+        return DEFAULT_CLOCK_WANDER**2
+    squares = np.diff(changes / steps) ** 2 / (1 / steps[1:] + 1 / steps[:-1])
+    return float(np.median(squares)) / 0.455  # the median of χ² with one degree of freedom
+
+
+@kernel
+def neighbour(times: Array, values: Array, index: int, direction: int, reach: int) -> int:
+    """The next index in that direction that has a value and lies within `reach` of times[index], or -1."""
+    other = index + direction
+    while 0 <= other < len(times) and abs(times[other] - times[index]) <= reach:
+        if not np.isnan(values[other]):
+            return other
+        other += direction
+    return -1
+
+
+@kernel
+def last_known(times: Array, values: Array, index: int, time: int, reach: int) -> int:
+    """The last index up to `index` that has a value, if it is within `reach` of `time`; else -1."""
+    while index >= 0 and time - times[index] <= reach:
+        if not np.isnan(values[index]):
+            return index
+        index -= 1
+    return -1
+
+
+@kernel
+def choose_nodes(times: Array, known: Array, index: int, step: int, nodes: Array) -> bool:
+    """Grow a window from `index` to both sides in turn, never across a gap. The nearest nodes come first."""
+    nodes[0] = first = last = index
+    for count in range(1, NODES):
+        later, earlier = neighbour(times, known, last, 1, step), neighbour(times, known, first, -1, step)
+        if later >= 0 and (count % 2 == 1 or earlier < 0):
+            nodes[count] = last = later
+        elif earlier >= 0:
+            nodes[count] = first = earlier
+        else:
+            return False
+    return True
+
+
+@kernel
+def interpolate_orbit(times: Array, positions: Array, nodes: Array, time: int, work: Array) -> tuple[Vector, Vector, float]:
+    """Position, velocity, and the size of the polynomial's last term, which bounds its error (Newton's form)."""
+    offsets, differences, result = work[0], work[1], work[2]
+    for i in range(NODES):
+        offsets[i] = (time - times[nodes[i]]) / SECOND
+    for axis in range(3):
+        for i in range(NODES):
+            differences[i] = positions[nodes[i], axis]
+        for order in range(1, NODES):
+            for i in range(NODES - 1, order - 1, -1):
+                differences[i] = (differences[i] - differences[i - 1]) / (offsets[i - order] - offsets[i])
+        value, rate, last_term = differences[NODES - 1], 0.0, differences[NODES - 1]
+        for i in range(NODES - 2, -1, -1):
+            value, rate = differences[i] + offsets[i] * value, value + offsets[i] * rate
+            last_term *= offsets[i]
+        result[axis], result[3 + axis], result[6 + axis] = value, rate, last_term
+    return vector(result), vector(result[3:]), norm(vector(result[6:]))
+
+
+@kernel
+def interpolate_clock(times: Array, clock: Array, index: int, time: int, wander: float) -> tuple[float, float]:
+    """The clock in metres, on the line between its neighbours, and the variance of a random walk tied to both."""
+    first = last_known(times, clock, index, time, LONGEST_CLOCK_GAP)
+    if first < 0:
+        return np.nan, np.nan
+    second = neighbour(times, clock, first, 1, LONGEST_CLOCK_GAP)
+    if second < 0 and time - times[first] <= MINUTE:  # the file's end
+        second = neighbour(times, clock, first, -1, LONGEST_CLOCK_GAP)
+    if second < 0:
+        return np.nan, np.nan
+    span = (times[second] - times[first]) / SECOND
+    share = (time - times[first]) / SECOND / span
+    value = clock[first] + share * (clock[second] - clock[first])
+    return SPEED_OF_LIGHT * value, wander * abs(span * share * (1 - share))
+
+
+@kernel
+def fill_from_products(
+    states: Rows, satellites: Array, time: int, orbits: Series, steps: Array, clocks: Series, wander: Array
+) -> None:
+    sent = time - NOMINAL_FLIGHT
+    # The nodes are looked up by the epoch itself, so that a product serves from its very first epoch.
+    orbit_index = np.searchsorted(orbits.times, time + SECOND) - 1
+    clock_index = np.searchsorted(clocks.times, time + SECOND) - 1
+    nodes, work = np.empty(NODES, np.int64), np.empty((3, NODES))
+    for satellite in satellites:
+        state = states[satellite]
+        state.rejection = Rejection.NO_EPHEMERIS.value
+        orbit_row, clock_row = orbits.row[satellite], clocks.row[satellite]
+        if orbit_row < 0 or clock_row < 0:
+            continue
+        clock, variance = interpolate_clock(clocks.times, clocks.values[clock_row], clock_index, sent, wander[clock_row])
+        positions, step = orbits.values[orbit_row], steps[orbit_row]
+        index = last_known(orbits.times, positions[:, 0], orbit_index, time, step)
+        if np.isnan(clock) or index < 0 or not choose_nodes(orbits.times, positions[:, 0], index, step, nodes):
+            continue
+        beyond = time - orbits.times[index] > SECOND and nodes[1] < index
+        if beyond and orbit_index < len(orbits.times) - 1:  # what follows is a manoeuvre or a gap, not the file's end
+            continue
+        position, velocity, doubt = interpolate_orbit(orbits.times, positions, nodes, sent, work)
+        if doubt * TRUNCATION > LARGEST_ORBIT_DOUBT:
+            continue
+        store(state.position, position)
+        store(state.velocity, velocity)
+        state.clock = clock - 2 * dot(position, velocity) / SPEED_OF_LIGHT
+        state.noise_variance, state.slow_variance, state.age = variance + (doubt * TRUNCATION) ** 2, 0.0, np.nan
+        state.provider, state.day, state.rejection = 0, time // DAY, Rejection.NONE.value

@@ -1,0 +1,102 @@
+"""The corrections of one service, as its streams deliver them."""
+
+import logging
+import math
+from collections import deque
+
+from rtppp.config.inputs import Service
+from rtppp.satellites.biases import Biases, attach_biases
+from rtppp.satellites.ssr import CLOCK, CORRECTION, HIGH_RATE, ISSUES, ORBIT, URA, fill_from_ssr, insert
+from rtppp.satellites.timeline import Timeline
+from streams.gnss import System
+from streams.gpstime import MINUTE, SECOND
+from streams.kernels import Array, Rows
+from streams.messages import SsrKind, SsrMessage
+
+log = logging.getLogger(__name__)
+
+SILENCE = MINUTE
+"""A provider, or one of its systems, counts as out when it has sent no clocks for this long."""
+PROBATION = 5 * MINUTE
+"""A provider that was out must serve this long before stations return to it."""
+PHASE_BIAS_LIFE = 5 * MINUTE
+
+_PARTS = {
+    SsrKind.ORBIT: (ORBIT,),
+    SsrKind.CLOCK: (CLOCK,),
+    SsrKind.ORBIT_AND_CLOCK: (ORBIT, CLOCK),
+    SsrKind.HIGH_RATE_CLOCK: (HIGH_RATE,),
+    SsrKind.URA: (URA,),
+}
+
+
+class Provider:
+    def __init__(self, service: Service, rank: int) -> None:
+        self.service, self.rank = service, rank
+        self.timelines = [Timeline.empty(CORRECTION) for _ in (ORBIT, CLOCK, HIGH_RATE, URA)]
+        self.biases = Biases()
+        self.clock_stamps: dict[System, int] = {}
+        self._identities: dict[System, int] = {}
+        self._ignored: set[tuple[System, int]] = set()
+        self._first = self._newest = 0
+        self._outages: deque[tuple[int, int]] = deque(maxlen=256)
+
+    def add(self, message: SsrMessage, horizon: int) -> None:
+        identity = (self.rank << 20) | (message.provider << 4) | message.solution
+        if not self._admits(message, identity):
+            return
+        parts = _PARTS.get(message.kind)
+        if parts is None:
+            # Some providers freeze the stamp of their biases, so these count from the clocks that they came with.
+            time = max(message.time, self._newest) if abs(message.time - self._newest) < SILENCE else self._newest
+            life = max(PHASE_BIAS_LIFE, 2 * message.interval_s * SECOND)
+            time = time or message.time
+            self.biases.add(message.kind is SsrKind.PHASE_BIAS, message.rows, time, time + life, identity, horizon)
+            return
+        key_mask = 0xFF if message.igs else 0x3FF
+        header = (message.time, message.interval_s, identity * ISSUES + message.iod_ssr, key_mask)
+        for part in parts:
+            while not insert(self.timelines[part], part, message.rows, *header):
+                self.timelines[part] = self.timelines[part].with_room(horizon)
+        if CLOCK in parts or HIGH_RATE in parts:
+            self._identities[message.system] = identity
+            self.note_clocks(message.system, message.time)
+
+    def note_clocks(self, system: System, time: int) -> None:
+        self.clock_stamps[system] = time
+        if self._newest and time - self._newest > SILENCE:
+            self._outages.append((self._newest, time))
+        self._first = min(self._first or time, time)
+        # A stamp far in the past is believed too: otherwise one wild stamp in the future would stay for ever.
+        if time > self._newest or self._newest - time > SILENCE:
+            self._newest = time
+
+    def _admits(self, message: SsrMessage, identity: int) -> bool:
+        """Each system follows one solution, until that falls silent."""
+        system = message.system
+        if self._identities.get(system, identity) == identity or message.time - self.clock_stamps[system] > SILENCE:
+            return True
+        if (system, identity) not in self._ignored and len(self._ignored) < 64:
+            self._ignored.add((system, identity))
+            log.warning(
+                "corrections.sources hold two solutions for %s; provider %d, solution %d is ignored while the other "
+                "lasts. A second provider belongs under corrections.fallbacks",
+                *(system.name, message.provider, message.solution),
+            )
+        return False
+
+    def awaited(self, systems: tuple[System, ...], time: int) -> bool:
+        """Whether clocks for `time` may still be on their way."""
+        stamps = [self.clock_stamps.get(system, 0) for system in systems]
+        return self._newest <= time or any(self._newest - SILENCE <= stamp <= time for stamp in stamps)
+
+    def standing(self, time: int) -> tuple[bool, bool, float]:
+        """Sorts the best provider for an epoch last: serving, past its probation, and else with the newest clocks."""
+        silent, proven = max(time - self._newest, 0) if 0 < self._first <= time else math.inf, True
+        for start, end in self._outages:
+            silent = time - start if start < time < end else silent
+            proven = proven and not end <= time < end + PROBATION
+        return (True, proven, -self.rank) if silent <= SILENCE else (False, False, -silent)
+
+    def fill(self, states: Rows, satellites: Array, time: int, hold: int, ephemerides: Timeline) -> None:
+        fill_from_ssr(states, satellites, time, hold, ephemerides, *self.timelines)

@@ -1,0 +1,46 @@
+"""What an epoch knows of each satellite, whichever products it comes from."""
+
+import numpy as np
+
+from rtppp.geodesy import Axes, vector
+from streams.gnss import BANDS
+from streams.gpstime import MILLISECOND
+from streams.kernels import Record, kernel
+
+NOMINAL_FLIGHT = 75 * MILLISECOND
+"""States hold this long before the epoch. Each station carries them on to its own time of transmission."""
+CODE_SLOTS = 20
+
+STATE = np.dtype(
+    [
+        ("position", "f8", 3),  # centre of mass, Earth-fixed
+        ("velocity", "f8", 3),
+        ("acceleration", "f8", 3),
+        ("axes", "f8", (3, 3)),  # body x, y, z
+        ("clock", "f8"),  # m, with the relativistic term
+        ("noise_variance", "f8"),  # m²; of the range error that is new at each epoch: an old or interpolated clock
+        ("slow_variance", "f8"),  # m²; of the range error that lasts, as far as the products state one
+        ("age", "f8"),  # s, of the clock correction; NaN for precise products
+        ("group_delay", "f8"),  # m on the first frequency's code, for a broadcast clock
+        ("yaw", "f8"),  # the provider's, or NaN
+        ("provider", "i4"),  # when it changes, so does the datum of the clock
+        ("day", "i4"),  # when it changes, precise clocks and orbits may step
+        ("rejection", "i4"),  # NONE, or NO_CORRECTION for a broadcast state, or why there is no state
+        ("codes", "i4"),
+        ("code_bias", "f4", CODE_SLOTS),  # m, to be added; the first `codes` hold
+        ("code_signal", "i2", CODE_SLOTS),
+        ("phase_bias", "f4", BANDS),  # m, to be added; NaN for none
+        ("pattern", "i2", BANDS),  # index into the table of antenna patterns
+        ("discontinuity", "u1", BANDS),
+        ("integer", "?", BANDS),
+        ("stale_phase_biases", "?"),
+        ("attitude_uncertain", "?"),
+    ],
+    align=True,
+)
+
+
+@kernel
+def satellite_axes(state: Record) -> Axes:
+    axes = state.axes
+    return vector(axes[0]), vector(axes[1]), vector(axes[2])

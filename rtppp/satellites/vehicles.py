@@ -1,0 +1,124 @@
+"""Which vehicle flies under each number: its antenna and its attitude law."""
+
+import logging
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from rtppp.geodesy import compose, store, subtract, vector
+from rtppp.models.antenna import PATTERN
+from rtppp.products.antex import Antenna, AntennaLibrary, Pattern, frame_mismatch
+from rtppp.satellites.attitude import attitude_law, body_axes, yaw_angle
+from rtppp.satellites.broadcast import orbital_acceleration
+from rtppp.satellites.timeline import MODELLED
+from rtppp.solution import Rejection
+from streams.gnss import BANDS, FREQUENCIES, SLOTS, System, satellite_name
+from streams.gpstime import DAY, MINUTE, from_calendar
+from streams.kernels import Array, Rows, kernel
+
+log = logging.getLogger(__name__)
+
+CLOCK_BANDS = {
+    System.GPS: (1, 2),
+    System.GLONASS: (1, 2),
+    System.GALILEO: (1, 5),
+    System.BEIDOU: (2, 6),
+    System.QZSS: (1, 2),
+}
+"""The pair whose ionosphere-free combination defines a system's clocks."""
+CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHERE_FREE = range(3)
+"""The points that an orbit may refer to."""
+BIASES_BY_FREQUENCY = from_calendar(2022, 11, 27)
+"""Before IGS20, biases were estimated as if both frequencies left from their ionosphere-free phase centre."""
+UNKNOWN_ANTENNA_SIGMA = 0.05  # m; most of an offset goes into the ambiguity
+
+VEHICLE = np.dtype(
+    [
+        ("reference_offset", "f8", (3, 3)),  # from the centre of mass to each of those points, in body axes
+        ("slow_variance", "f8"),
+        ("law", "i8"),
+        ("pattern", "i2", BANDS),  # index into the patterns; 0 is none
+    ],
+    align=True,
+)
+
+
+class Vehicles:
+    """The satellites as they are from `start` until `end`."""
+
+    def __init__(self, antennas: AntennaLibrary, satellites: Array, time: int, orbit_frame: str | None) -> None:
+        self.start, self.end = time - DAY, time + 30 * DAY
+        self.rows = np.zeros(MODELLED, VEHICLE)
+        self.unknown: set[int] = set()
+        self.frame_problem: str | None = None
+        self._last_look = 0
+        found = {satellite: antennas.satellite(satellite, time) for satellite in satellites.tolist()}
+        patterns = [Pattern((0.0, 0.0, 0.0), 0.0, np.zeros(PATTERN["variation"].shape, np.float32))]
+        for satellite, antenna in found.items():
+            row = self.rows[satellite]
+            row["law"] = attitude_law(antenna and antenna.name, satellite, antenna and antenna.svn)
+            if antenna is not None:
+                self.start, self.end = max(self.start, antenna.valid_from), min(self.end, antenna.valid_until)
+                self.frame_problem = self.frame_problem or frame_mismatch(antenna.release, time, orbit_frame)
+                row["reference_offset"], by_band = _phase_centres(antenna, System(satellite // SLOTS), time)
+                row["pattern"][list(by_band)] = len(patterns) + np.arange(len(by_band))
+                patterns += by_band.values()
+            elif any(found.values()):
+                row["slow_variance"] = UNKNOWN_ANTENNA_SIGMA**2
+                self.unknown.add(satellite)
+                if antennas.satellite(satellite, self.end):  # the number is taken up soon
+                    self.end = min(self.end, (time // DAY + 1) * DAY - 1)
+        self.patterns = pattern_rows(patterns)
+
+    def report_unknown(self, states: Rows, time: int) -> None:
+        """Name, once, the satellites in use that the antenna files lack."""
+        if abs(time - self._last_look) < 10 * MINUTE:
+            return
+        self._last_look = time
+        if used := sorted(s for s in self.unknown if states["rejection"][s] == Rejection.NONE):
+            self.unknown -= set(used)
+            names = ", ".join(map(satellite_name, used))
+            log.warning("products.antex has no antenna for %s, so they get less weight; `rtppp fetch` renews it", names)
+
+
+def pattern_rows(patterns: list[Pattern]) -> Rows:
+    rows = np.empty(len(patterns), PATTERN)
+    for field in ("offset", "step", "variation"):
+        rows[field] = [getattr(pattern, field) for pattern in patterns]
+    return rows
+
+
+def _phase_centres(antenna: Antenna, system: System, time: int) -> tuple[Array, dict[int, Pattern]]:
+    by_band = {band: antenna.pattern(system, band) for band in range(BANDS) if not math.isnan(FREQUENCIES[system, band])}
+    pair = list(CLOCK_BANDS[system])
+    weights = FREQUENCIES[system, pair] ** 2 * (1, -1)
+    offsets = np.array([by_band[band].offset for band in pair])
+    free = weights @ offsets / weights.sum()
+    if time < BIASES_BY_FREQUENCY:
+        by_band |= {band: replace(by_band[band], offset=tuple(free)) for band in pair}
+    return np.array([np.zeros(3), offsets[0], free]), by_band
+
+
+@kernel
+def orient(states: Rows, satellites: Array, vehicles: Rows, reference_point: int, celestial: Rows) -> None:
+    """Turn each satellite to the Sun, and move an orbit that refers to the antenna to the centre of mass."""
+    for satellite in satellites:
+        state, vehicle = states[satellite], vehicles[satellite]
+        corrected = state.rejection == Rejection.NONE
+        if not (corrected or state.rejection == Rejection.NO_CORRECTION):
+            continue
+        position, velocity = vector(state.position), vector(state.velocity)
+        if np.isnan(state.yaw):
+            yaw, state.attitude_uncertain = yaw_angle(vehicle.law, position, velocity, vector(celestial[0].sun))
+        else:  # the provider's clocks and biases hold for the attitude that it assumed
+            yaw, state.attitude_uncertain = state.yaw, False
+        axes = body_axes(position, velocity, yaw)
+        for axis in range(3):
+            store(state.axes[axis], axes[axis])
+        offset = vector(vehicle.reference_offset[reference_point if corrected else CENTRE_OF_MASS])
+        store(state.position, subtract(position, compose(axes, offset)))
+        store(state.acceleration, orbital_acceleration(position, velocity))
+        state.slow_variance += vehicle.slow_variance
+        for band in range(BANDS):
+            state.pattern[band] = vehicle.pattern[band]
