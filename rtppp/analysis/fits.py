@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import product
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -52,7 +53,7 @@ class Design:
             mapping[3:6] = mapping[:3]
         basis = (model.basis[0], _CONSTANTS[part], model.basis[2], model.basis[3])
         rows = np.zeros((len(sky.elevations), len(sky.azimuths), model.size))
-        for i, j in np.ndindex(rows.shape[:2]):
+        for i, j in product(*map(range, sky.wet.shape)):
             wet_design(basis, mapping, sky.azimuths[j], sky.elevations[i], rows[i, j])
         return cls(model, mapping, rows)
 
@@ -155,7 +156,7 @@ def weighting_residuals(sky: Sky, adw_n: float) -> dict[str, tuple[Array, Array]
     by_azimuth = by_elevation.copy()
     for _ in range(5):  # as in the filter, the weights come from the estimate before
         states = design.solve(wet, by_azimuth)
-        for i, j in np.ndindex(wet.shape):
+        for i, j in product(*map(range, wet.shape)):
             distance = adw_distance(design.model.basis, design.mapping, sky.elevations[i], design.rows[i, j], states)
             by_azimuth[i, j] = by_elevation[i, j] * adw_factor(distance, adw_n)
     return {

@@ -16,7 +16,7 @@ ELEVATIONS = (3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 70, 80)
 Site = tuple[float, float, float]
 
 
-class Numbers(click.ParamType):
+class Numbers(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
     """A list with commas or blanks between its numbers."""
 
     name = "numbers"

@@ -142,8 +142,8 @@ class Apriori:
             case name if forecast and name in ("auto", forecast.kind):
                 return forecast.kind, forecast.mapping
             case "auto" | "vmf1" | "vmf3" if climate and self._products.gpt:
-                name = _GPT_MAPPING[self._products.gpt.kind]
-                return name, VIENNA[name](climate.ah, climate.aw, time, latitude, longitude, height)
+                kind = _GPT_MAPPING[self._products.gpt.kind]
+                return kind, VIENNA[kind](climate.ah, climate.aw, time, latitude, longitude, height)
         return "nmf", coefficients.nmf(time, latitude, altitude)
 
 

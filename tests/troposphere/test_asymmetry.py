@@ -1,4 +1,5 @@
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from rtppp.config.troposphere import ASYMMETRIES, TroposphereConfig
 from rtppp.troposphere.asymmetry import adw_distance, asymmetric_delay, wet_design, wet_model
 from rtppp.troposphere.coefficients import nmf
 from rtppp.troposphere.mapping import wet_mapping
+from tests.needs import ROOT, rtppp
 
 MAPPING = np.array(nmf(0, 0.8, 0.0))
 AZIMUTHS = np.radians(np.arange(0.1, 360, 1.0))
@@ -116,3 +118,12 @@ def test_process_models():
 def test_impossible_settings_say_why(keys, reason):
     with pytest.raises(ValidationError, match=reason):
         TroposphereConfig(**keys)
+
+
+def test_the_manual_adds_a_model_in_one_file(tmp_path):
+    for package in ("rtppp", "streams"):
+        shutil.copytree(ROOT / package, tmp_path / package)
+    source = (ROOT / "docs/troposphere.md").read_text().split("```python")[1].split("```")[0]
+    (tmp_path / "rtppp/troposphere/asymmetries/quadrants.py").write_text(source)
+    done = rtppp("study", "fit", "--out", "fit", cwd=tmp_path)
+    assert "quadrants" in done.stdout
