@@ -47,3 +47,8 @@ class RecordingConfig(Section):
     """Older files are deleted."""
     max_size_mb: float = Field(10_000.0, gt=0)
     """Past this size of all recordings together, the oldest files are deleted."""
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """A recorder's `rotate_s`, `keep_s` and `max_bytes`."""
+        return self.rotate_minutes * 60, self.keep_days * 86400, self.max_size_mb * 1e6

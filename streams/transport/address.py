@@ -38,6 +38,7 @@ class Address:
     port: int = 0
     user: str = ""
     password: str = ""
+    typed_password: str = ""  # before percent-decoding; a password may hold %41 and mean just that
     version: int | None = None  # of NTRIP
     gga: tuple[float, float, float] | None = None  # latitude and longitude in degrees, height in metres
     baud: int = 115200
@@ -90,6 +91,7 @@ def parse_address(text: str, *, needs_mountpoint: bool = True) -> Address:
     scheme = _scheme(name.lower())
     if scheme is Scheme.SERIAL:
         return _serial(rest)
+    typed = rest.rpartition("@")[0].partition(":")[2]
     user, password, rest = split_credentials(rest)
     rest, _, query = rest.partition("?")
     authority, _, mountpoint = rest.partition("/")
@@ -101,7 +103,7 @@ def parse_address(text: str, *, needs_mountpoint: bool = True) -> Address:
         return Address(scheme, host=host, port=port)
     if needs_mountpoint and not mountpoint:
         raise InputError(f"the URL has no mountpoint: write {NTRIP_FORM} (`rtppp sourcetable` lists them)")
-    return Address(scheme, mountpoint, host, port, user, password, **_options(query, ("gga", "version")))
+    return Address(scheme, mountpoint, host, port, user, password, typed, **_options(query, ("gga", "version")))
 
 
 def split_credentials(text: str) -> tuple[str, str, str]:

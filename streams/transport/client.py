@@ -105,7 +105,8 @@ class _Source:
         self._quiet = quiet
         self._chosen_version = address.version or settings.ntrip_version
         self._version = self._chosen_version or 2
-        self._tried_both = False
+        self._proven_version: int | None = None
+        self._doubts: set[str] = set()  # each earns one attempt without delay
         self._flowing_since: float | None = None
 
     async def attempt(self) -> SourceError | None:
@@ -136,16 +137,29 @@ class _Source:
     async def _ask_caster(self) -> SourceError:
         connection = NtripConnection(self.address, self._settings, self._deliver, self._valve, self._version)
         error = await connection.run()
-        head = connection.reply.head
         self.table = connection.table if not self.address.path else None
         self._saw_table = connection.table is not None
-        # Some casters of version 1, RTKLIB's among them, hang up on a request of version 2.
-        if not self._chosen_version and (error.cause is Cause.NO_REPLY or (head and head.status in (400, 501, 505))):
-            self._version = 3 - self._version
-            if not self._tried_both and not connection.timed_out:
-                self._tried_both = True
-                return await self._ask_caster()
+        status = connection.reply.head.status if connection.reply.head else None
+        if self._flowing_since is not None:
+            self._proven_version = self._version
+            self.address = replace(self.address, typed_password="")
+        elif (doubt := self._change_request(error, status)) and doubt not in self._doubts and not connection.timed_out:
+            self._doubts.add(doubt)
+            return await self._ask_caster()
         return error
+
+    def _change_request(self, error: SourceError, status: int | None) -> str | None:
+        """Where the request itself may be at fault, ask the other way next time. Answers what was changed."""
+        address = self.address
+        # Some casters of version 1, RTKLIB's among them, hang up on a request of version 2.
+        if not self._chosen_version and (error.cause is Cause.NO_REPLY or status in (400, 501, 505)):
+            self._version = 3 - self._version
+            return "version"
+        self._version = self._proven_version or self._version
+        if status == 401 and address.typed_password not in ("", address.password):
+            self.address = replace(address, password=address.typed_password, typed_password=address.password)
+            return "password"
+        return None
 
     async def _read_files(self) -> SourceError | None:
         try:

@@ -24,6 +24,7 @@ from streams.transport.sourcetable import END, MAX_SOURCETABLE, StreamEntry, par
 
 READ_SIZE = 16 << 10
 """Small enough that a source which is far ahead cannot keep the others waiting."""
+_STUCK = 16 << 10  # unsent bytes
 
 log = logging.getLogger(__name__)
 
@@ -113,7 +114,7 @@ class Connection(asyncio.BufferedProtocol):
         self._valve.attach(self._transport)
 
     def _write_unless_stuck(self, data: bytes) -> None:
-        if self._transport and not self._transport.is_closing() and not self._transport.get_write_buffer_size():
+        if self._transport and not self._transport.is_closing() and self._transport.get_write_buffer_size() < _STUCK:
             self._transport.write(data)
 
     def get_buffer(self, sizehint: int) -> memoryview:

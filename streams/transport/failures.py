@@ -7,7 +7,7 @@ import ssl
 from enum import Enum
 
 from streams.errors import InputError
-from streams.transport.address import Address
+from streams.transport.address import Address, Scheme
 
 
 class Cause(Enum):
@@ -47,12 +47,14 @@ def explain(error: OSError, address: Address) -> SourceError:
             f"the certificate of {address.host} is not trusted ({error.verify_message.rstrip('.')}): "
             "check the host's name, or give its authority as connections.ca_file",
         )
-    if isinstance(error, ssl.SSLError):
+    if isinstance(error, ssl.SSLError | ConnectionResetError) and address.scheme is Scheme.NTRIP_TLS:
+        why = getattr(error, "reason", None) or "the connection was closed"
         return SourceError(
-            Cause.TLS, f"TLS with {address.authority} failed ({error.reason}): if that port is plain, write ntrip://"
+            Cause.TLS, f"TLS with {address.authority} failed ({why}): if that port is plain, write ntrip://"
         )
     if isinstance(error, TimeoutError):
-        return SourceError(Cause.UNREACHABLE, f"{address.authority} does not answer: check the port and any firewall")
+        tls = ", and that it speaks TLS" if address.scheme is Scheme.NTRIP_TLS else ""
+        return SourceError(Cause.UNREACHABLE, f"{address.authority} does not answer: check firewalls, the port{tls}")
     # For a name with several addresses, asyncio joins the errors into one text.
     if isinstance(error, ConnectionRefusedError) or f"[Errno {errno.ECONNREFUSED}]" in str(error):
         return SourceError(

@@ -1,0 +1,80 @@
+"""Numbered RTCM frames and a consumer of them, both with pyrtcm's CRC."""
+
+import asyncio
+import contextlib
+import time
+
+from pyrtcm import calc_crc24q
+
+from streams.transport.address import parse_address
+from streams.transport.client import follow
+from streams.transport.flow import Health
+
+SIZE = 46
+
+
+def _frame(number):
+    body = b"\xd3\x00\x28\xff\xf0" + number.to_bytes(2) * 19
+    return body + calc_crc24q(body).to_bytes(3)
+
+
+FRAMES = [_frame(number) for number in range(200)]
+_KNOWN = set(FRAMES)
+
+
+class Collector:
+    def __init__(self):
+        self.frames = []
+        self.restarts = 0
+        self.rest = b""
+
+    def feed(self, data):
+        data, before = self.rest + data, len(self.frames)
+        at = 0
+        while at + SIZE <= len(data):
+            if data[at : at + SIZE] in _KNOWN:
+                self.frames.append(data[at : at + SIZE])
+                at += SIZE
+            else:
+                at += 1
+        self.rest = data[at:]
+        return len(self.frames) - before
+
+    def restart(self):
+        self.rest = b""
+        self.restarts += 1
+
+
+class Sink:
+    """Takes any bytes for a frame."""
+
+    def __init__(self):
+        self.data = bytearray()
+        self.arrivals = []
+
+    def feed(self, data):
+        self.data += data
+        self.arrivals.append((time.monotonic(), len(self.data)))
+        return 1
+
+    def restart(self):
+        pass
+
+
+async def until(condition, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        await asyncio.sleep(0.005)
+
+
+@contextlib.asynccontextmanager
+async def following(url, settings, consumer=None, valve=None):
+    consumer, health = consumer or Collector(), Health()
+    task = asyncio.create_task(follow(parse_address(url), consumer, settings, health, valve))
+    try:
+        yield consumer, health
+    finally:
+        task.cancel()
+        with contextlib.suppress(asyncio.CancelledError):
+            await task
