@@ -45,11 +45,12 @@ def trials(lower: Array, variances: Array, bias: Array, noise: Array) -> tuple[A
     samples, n = noise.shape
     right, ratios = np.zeros(samples, np.bool_), np.zeros(samples)
     floats, errors = np.zeros(n), np.zeros(n)
+    count, max_steps = np.int64(2).item(), np.int64(MAX_STEPS).item()  # for literals numba would compile a copy
     for sample in range(samples):
         for i in range(n - 1, -1, -1):
             errors[i] = math.sqrt(variances[i]) * noise[sample, i]
             floats[i] = bias[i] - conditioned(lower, errors, -errors[i], i)
-        candidates, distances, right[sample] = search(lower, variances, floats, n, np.int64(2), np.int64(MAX_STEPS))
+        candidates, distances, right[sample] = search(lower, variances, floats, n, count, max_steps)
         for i in range(n):
             if candidates[0, i] != 0.0:
                 right[sample] = False

@@ -2,7 +2,7 @@
 
 import math
 from bisect import bisect_right
-from functools import cache, lru_cache, partial
+from functools import cache, lru_cache
 
 import numpy as np
 
@@ -26,7 +26,8 @@ class TecMaps:
 
     def __init__(self, ionex: IonosphereMaps | None = None) -> None:
         self._map_times: list[int] = [] if ionex is None else ionex.times.tolist()
-        self._ionex_shells = lru_cache(maxsize=4)(partial(_ionex_shells, ionex))
+        self._ionex_shells = lru_cache(maxsize=4)(_ionex_shells)
+        self._ionex = ionex
         self._messages: list[Vtec] = []
         self._times: list[int] = []
         self._ssr_shells = lru_cache(maxsize=8)(_ssr_shells)
@@ -56,13 +57,13 @@ class TecMaps:
         """The two nearest maps, each turned with the Sun (Schaer et al. 1998, eq. 3)."""
         times = self._map_times
         # Maps are stamped in UT, so a day of GPS time begins some seconds before its first map.
-        if len(times) < 2 or not times[0] - MINUTE <= time <= times[-1] + MINUTE:
+        if self._ionex is None or len(times) < 2 or not times[0] - MINUTE <= time <= times[-1] + MINUTE:
             return NO_TEC
         place = min(max(bisect_right(times, time), 1), len(times) - 1)
         before, after = times[place - 1 : place + 1]
         if after - before > _LONGEST_GAP:
             return NO_TEC
-        shells = _copy(self._ionex_shells(place))
+        shells = _copy(self._ionex_shells(self._ionex, place))
         share = min(max((time - before) / (after - before), 0.0), 1.0)
         shells["weight"] = 1 - share, share
         shells["rotation"] = math.tau * (time - before) / DAY, math.tau * (time - after) / DAY
