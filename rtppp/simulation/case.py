@@ -14,6 +14,9 @@ from rtppp.simulation.weather import Weather
 from streams.gnss import SLOTS, System, satellite_name
 from streams.gpstime import SECOND, to_datetime, week_and_seconds
 
+CONFIG_NAME = "streams.toml"
+
+_MARK = "# Simulated data"
 _TRUTH_INTERVAL = 30 * SECOND
 _BLOCKS = {
     AttitudeLaw.GALILEO_IOV: "GALILEO-1",
@@ -26,7 +29,8 @@ _BANDS = {System.GPS: (1, 2, 5), System.GALILEO: (1, 5, 7), System.BEIDOU: (2, 5
 def write_case(scenario: Scenario, folder: Path, progress: Callable[[int], None] | None = None) -> Path:
     """Write everything, and return the configuration's path. `progress` hears of each batch of epochs."""
     files = {name: f"streams/{name}.rtcm3" for name in (CORRECTIONS, *(site.name for site in scenario.sites))}
-    (folder / "streams").mkdir(parents=True, exist_ok=True)
+    config = write_config(scenario, folder / CONFIG_NAME, files)
+    (folder / "streams").mkdir(exist_ok=True)
     for number, block in enumerate(blocks(scenario)):
         for name, data in block_bytes(block).items():
             with (folder / files[name]).open("ab" if number else "wb") as file:
@@ -34,7 +38,14 @@ def write_case(scenario: Scenario, folder: Path, progress: Callable[[int], None]
         if progress:
             progress(len(block.times))
     write_truth(scenario, folder / "truth")
-    return write_config(scenario, folder / "streams.toml", files)
+    return config
+
+
+def is_foreign(folder: Path) -> bool:
+    """Whether writing a case there would replace files that the simulator did not make."""
+    if (folder / CONFIG_NAME).is_file():
+        return _MARK.encode() not in (folder / CONFIG_NAME).read_bytes()[:100]
+    return (folder / "truth").exists() or (folder / "antennas.atx").exists()
 
 
 def write_config(scenario: Scenario, path: Path, sources: Mapping[str, str], extra: str = "") -> Path:
@@ -42,11 +53,12 @@ def write_config(scenario: Scenario, path: Path, sources: Mapping[str, str], ext
 
     It pins the models, since files that `rtppp fetch` stored describe the real satellites and the real climate.
     """
+    path.parent.mkdir(parents=True, exist_ok=True)
     path.with_name("antennas.atx").write_text(_antex(scenario))
     systems = ", ".join(f'"{system.letter}"' for system in scenario.systems)
     stations = "".join(f'\n[[stations]]\nname = "{s.name}"\nsource = "{sources[s.name]}"\n' for s in scenario.sites)
     path.write_text(f"""\
-# Simulated data, seed {scenario.seed}.
+{_MARK}, seed {scenario.seed}.
 
 [replay]
 near = {to_datetime(scenario.start):%Y-%m-%dT%H:%M:%S}Z
