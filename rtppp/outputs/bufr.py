@@ -107,7 +107,7 @@ def _storable(handle: int, key: str, values: Iterable[float | None]) -> list[flo
         codes.codes_get_long(handle, f"{key}->{part}") for part in ("scale", "reference", "width")
     )
     factor, storable = 10.0**scale, range(reference, reference + 2**width - 1)
-    counts = (None if value is None else round(value * factor) for value in values)
+    counts = (None if value is None or abs(value) > 1e9 else round(value * factor) for value in values)
     return [
         codes.CODES_MISSING_DOUBLE if count is None or count not in storable else count / factor for count in counts
     ]

@@ -13,6 +13,7 @@ from rtppp.outputs.met_records import record_line, station_code
 from rtppp.outputs.periods import PeriodFiles
 from rtppp.outputs.spans import SpanFiles
 from rtppp.solution import Solution
+from streams.gpstime import SECOND
 
 log = logging.getLogger(__name__)
 
@@ -32,6 +33,7 @@ class FileOutputs:
         self._keeps_records = len(self._lines) < len(formats)
         directory.mkdir(parents=True, exist_ok=True)
         self._files = (PeriodFiles if periodic else SpanFiles)(config, directory, tuple(formats))
+        self._times: dict[str, tuple[int, int]] = {}  # of each station's last two epochs
         self.reconfigure(config)
 
     def reconfigure(self, config: Config) -> None:
@@ -46,6 +48,7 @@ class FileOutputs:
 
     def write(self, solution: Solution) -> None:
         """An epoch, and the met records that it settled."""
+        self._times[solution.station] = self._times.get(solution.station, (0, 0))[1], solution.time
         for name, line in self._lines:
             self._files.append(solution.station, name, solution.time, line(solution))
         if solution.settled:
@@ -55,7 +58,9 @@ class FileOutputs:
         """Met records alone, as the engine flushes them."""
         if self._keeps_records:
             for settled in solutions:
-                line = record_line(settled, self._stations.get(settled.station), self._config.met)
+                before, last = self._times.get(settled.station, (0, 0))
+                step_s = (last - before) / SECOND if 0 < before < last else None
+                line = record_line(settled, step_s, self._stations.get(settled.station), self._config.met)
                 self._files.append(settled.station, MET, settled.time, line)
 
     def close(self) -> None:

@@ -1,5 +1,6 @@
 """Met records on their way into files: each a met message with all that a file's header needs."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
@@ -13,18 +14,20 @@ from rtppp.outputs.messages import SCHEMA, Message, met_message, slants_message
 from rtppp.solution import Solution
 from streams.gpstime import MINUTE, to_utc
 
-_BEYOND_MESSAGE = ("gps_time_ns", "position_m", "site", "domes", "description", "geoid_height_m", "slants")
+_MOUNTPOINT = re.compile(r"\w{4}\d\d[A-Za-z]{3}\d")  # WTZR00DEU0
+_BEYOND_MESSAGE = ("gps_time_ns", "position_m", "site", "domes", "description", "geoid_height_m", "step_s", "slants")
 
 
 def station_code(name: str, met: MetConfig) -> str:
     """Four characters: the start of the name, except that a number at its end is kept (SITE012 gives S012)."""
     if name in met.station_codes:
         return met.station_codes[name]
-    number = name[len(name.rstrip("0123456789")) :][-3:] if len(name) > 4 else ""
+    number = name[len(name.rstrip("0123456789")) :][-3:] if len(name) > 4 and not _MOUNTPOINT.match(name) else ""
     return (name[: 4 - len(number)] + number).upper().ljust(4, "_")
 
 
-def record_line(settled: Solution, station: StationConfig | None, met: MetConfig) -> bytes:
+def record_line(settled: Solution, step_s: float | None, station: StationConfig | None, met: MetConfig) -> bytes:
+    """`step_s` is the time between the station's epochs, where it is known."""
     geoid = station.geoid_height_m if station else None
     beyond = (
         settled.time,
@@ -33,6 +36,7 @@ def record_line(settled: Solution, station: StationConfig | None, met: MetConfig
         station and station.domes,
         station and station.description,
         settled.site.geoid_height_m if geoid is None else geoid,
+        step_s,
         slants_message(settled)["slants"] if met.slants else [],
     )
     record = met_message(settled, met.lag_s) | dict(zip(_BEYOND_MESSAGE, beyond))

@@ -77,12 +77,13 @@ def _converged(records: Records) -> Iterator[Message]:
 
 
 def _lines(records: Records, met: MetConfig) -> Iterator[str]:
-    spans, sources = [], set()
+    spans, sources, steps = [], set(), set()
     for _, alike in groupby(_converged(records), lambda record: record["site"]):
         first = None
         for last in alike:
             first = first or last
             sources.add(last["zhd_source"].upper())
+            steps.add(last["step_s"] or met.interval_s)
         spans.append(_Span(first or last, last))
     if not spans:
         return
@@ -91,7 +92,7 @@ def _lines(records: Records, met: MetConfig) -> Iterator[str]:
     start, end = _epoch(spans[0].first), _epoch(spans[-1].last)
     yield f"%=TRO 2.00 {agency} {_reading(datetime.now(UTC))} {agency} {start} {end} P {code}"
     yield from _block("FILE/REFERENCE", "INFO_TYPE_________ INFO" + "_" * 56, _reference(met))
-    description = _description(spans[-1].last["site"], sources, met)
+    description = _description(spans[-1].last["site"], sources, min(steps), met)
     yield from _block("TROP/DESCRIPTION", "_________KEYWORD_____________ __VALUE(S)" + "_" * 39, description)
     yield from _site_blocks(name, spans, met)
     zenith = (f"{name} {_epoch(record)} {_cells(record, _ZENITH)}" for record in _converged(records))
@@ -120,9 +121,10 @@ def _reference(met: MetConfig) -> Iterator[str]:
         yield f"{key:18} {text(value, 60).rstrip()}"
 
 
-def _description(site: Message, sources: set[str], met: MetConfig) -> Iterator[str]:
+def _description(site: Message, sources: set[str], step_s: float, met: MetConfig) -> Iterator[str]:
     keywords = {
         "TROPO SAMPLING INTERVAL": met.interval_s,
+        "DATA SAMPLING INTERVAL": max(round(step_s), 1),
         "GNSS SYSTEMS": "".join(site["systems"]),
         "TIME SYSTEM": "G",
         "TROPO MODELING METHOD": f"KALMAN FILTER, SMOOTHED OVER {met.lag_s:g} S" if met.lag_s else "KALMAN FILTER",
@@ -170,7 +172,7 @@ def _site_blocks(name: str, spans: list[_Span], met: MetConfig) -> Iterator[str]
         antenna = _known(site["antenna"], 20), _known(site["antenna_serial"], 20), _known(site["antenna_model"], 10)
         antennas.append(" ".join((head, *antenna)))
         position = " ".join(map(Number(12, 3, "-999.000").cell, span.last["position_m"]))
-        coordinates.append(f"{head} {position} {_known(met.frame, 6)} {met.centre[:3]:>5}")
+        coordinates.append(f"{head} {position} {_known(met.frame, 6).rstrip():>6} {met.centre[:3]:>5}")
         up_north_east = " ".join(map(Number(8, 4, "-999.000").cell, site["eccentricity"][::-1]))
         eccentricities.append(f"{head} UNE {up_north_east}")
     equipment = f"{_SPAN_TITLE} DESCRIPTION_________ S/N_________________"

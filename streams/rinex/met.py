@@ -5,11 +5,12 @@ import re
 from collections.abc import Iterator
 from pathlib import Path
 
-from streams.archives import read_lines
+from streams.archives import read_blocks, read_lines
 from streams.damage import DamageLog
 from streams.errors import InputError
 from streams.gpstime import from_calendar
 from streams.messages import Weather
+from streams.rinex.header import Kind, expect
 
 _Lines = Iterator[tuple[int, str]]
 
@@ -17,17 +18,17 @@ _EPOCH = re.compile(r"\s*(\d{4}|\d\d?)" + r"\s+(\d\d?)" * 5 + r"(?![\d.])")
 _WIDTH = 7
 _FIRST_LINE, _FURTHER_LINES = 8, 10
 """Values of a record on each."""
-_HEADER_LINES = 1000
 
 
 def read_met(path: str | Path) -> Iterator[Weather]:
     """The readings in the file's order. A damaged record is skipped with a warning; a missing value is NaN."""
+    expect(Kind.MET, next(read_blocks(path), b""), path)
     lines = enumerate(read_lines(path), 1)
     types, sensor_height = _read_header(path, lines)
     damage = DamageLog(path)
     for number, line in lines:
         if _label(line, "RINEX VERSION / TYPE"):  # files joined with cat
-            types, sensor_height = _read_header(path, lines, started=True)
+            types, sensor_height = _read_header(path, lines)
         elif epoch := _EPOCH.match(line):
             try:
                 time = _time(*map(int, epoch.groups()))
@@ -49,27 +50,19 @@ def _label(line: str, label: str) -> bool:
     return line.rstrip().upper().endswith(label)
 
 
-def _read_header(path: str | Path, lines: _Lines, started: bool = False) -> tuple[list[str], float]:
+def _read_header(path: str | Path, lines: _Lines) -> tuple[list[str], float]:
     types: list[str] = []
     height = math.nan
-    for count, (_, line) in enumerate(lines):
-        if _label(line, "RINEX VERSION / TYPE"):
-            started = line.upper().split()[1].startswith("M")
-            if not started:
-                break
-        elif _label(line, "# / TYPES OF OBSERV"):
+    for _, line in lines:
+        if _label(line, "# / TYPES OF OBSERV"):
             types += re.findall(r"\b[A-Z]{2}\b", line.upper().partition("#")[0])
         elif _label(line, "PR SENSOR POS XYZ/H") and (numbers := re.findall(r"-?\d+\.\d{1,4}", line)):
             height = (len(numbers) in (1, 4) and float(numbers[-1])) or math.nan  # 0 is unknown
-        elif started and _label(line, "END OF HEADER"):
+        elif _label(line, "END OF HEADER"):
             if "PR" not in types:
                 raise InputError(f"{path}: has no pressure (PR) among its types of observation, so it gives no delay")
             return types, height
-        elif count > _HEADER_LINES:
-            break
-    if started:
-        raise InputError(f"{path}: the header has no END OF HEADER; is the file cut short?")
-    raise InputError(f"{path}: is not a RINEX met file, whose first line says METEOROLOGICAL DATA")
+    raise InputError(f"{path}: the header has no END OF HEADER; is the file cut short?")
 
 
 def _time(year: int, month: int, day: int, hour: int, minute: int, second: int) -> int:
