@@ -1,3 +1,4 @@
+import gc
 import math
 import tracemalloc
 
@@ -47,6 +48,7 @@ def test_a_station_takes_a_fixed_amount_of_memory():
     for step in range(5000):
         board.add(template._replace(time=template.time + step * 120_000_000_000))
         if step in (100, 4999):
+            gc.collect()  # empties the interpreter's own lists of free tuples
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
     assert sizes[1] < min(sizes[0] + 10_000, 150_000)
