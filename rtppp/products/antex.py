@@ -101,6 +101,9 @@ class AntennaLibrary:
                 return block.antenna
         return None
 
+    def has_satellites(self) -> bool:
+        return any(block.antenna for blocks in self._satellites.values() for block in blocks)
+
     def _calibration(self, key: str, serial: str | None) -> Antenna | None:
         blocks = self._receivers.get(key, [])
         for text in dict.fromkeys(id(block.text) for block in blocks):
@@ -153,7 +156,7 @@ class _Block:
     def validity(self) -> tuple[int, int]:
         try:
             return _date(self.heading("VALID FROM"), -_FOREVER), _date(self.heading("VALID UNTIL"), _FOREVER)
-        except ValueError:
+        except (ValueError, OverflowError):
             self._skip()
             return _FOREVER, -_FOREVER
 

@@ -87,9 +87,9 @@ def _tide_rows(path: Path) -> Iterator[tuple[str, Array]]:
     damage = DamageLog(path)
     for number, (name, *cells) in _csv_rows(path, TIDE_COLUMNS):
         try:
-            yield name.upper(), np.reshape(_metres(cells), (3, 4))
+            yield _station(name), np.reshape(_metres(cells), (3, 4))
         except ValueError:
-            damage.warn(number, "this row lacks twelve numbers in mm and is left out")
+            damage.warn(number, "this row is left out; it needs a station and twelve numbers in mm")
 
 
 def _samples(path: Path) -> Iterator[_Sample]:
@@ -131,9 +131,11 @@ def _csv_samples(path: Path) -> Iterator[_Sample]:
     damage = DamageLog(path)
     for number, (name, time, *cells) in _csv_rows(path, SERIES_COLUMNS):
         try:
-            yield name, _time(time), _metres(cells)
+            yield _station(name), _time(time), _metres(cells)
         except ValueError:
-            damage.warn(number, "this row lacks a time such as 2024-01-31T06:00:00Z or numbers in mm and is left out")
+            damage.warn(
+                number, "this row is left out; it needs a station, a time such as 2024-01-31T06:00Z and numbers"
+            )
 
 
 def _csv_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
@@ -152,6 +154,12 @@ def _csv_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[st
             places = [names.index(column) for column in columns]
         elif places and any(cells) and not line.startswith("#"):
             yield number, [cells[place] if place < len(cells) else "" for place in places]
+
+
+def _station(cell: str) -> str:
+    if not cell:
+        raise ValueError("no name")
+    return cell.upper()
 
 
 def _metres(cells: Iterable[str], unit_mm: float = 1.0) -> list[float]:

@@ -61,13 +61,15 @@ def _read_file(path: Path) -> tuple[SatelliteSeries, list[WideLaneBias]]:
     times = calendar_times(dates[changes], time_system)[changes.cumsum() - 1]
 
     broken = (satellites == NO_SATELLITE) | (times == NO_TIME) | ~(np.abs(offsets[:, 0]) < _LARGEST_OFFSET)
-    for row in rows[broken]:
+    cut = not text.endswith(b"\n") and not re.search(rb"[EeDd][+-]\d\d\s*\Z", text[-1000:])
+    if cut:
+        damage.warn(len(lines), "the file is cut short in this line, which is left out")
+    whole = rows < len(lines) - cut
+    for row in rows[broken & whole]:
         damage.warn(row + 1, "this clock is damaged or cut short and is left out")
-    usable = ~broken & (satellites >= 0)
+    usable = whole & ~broken & (satellites >= 0)
     if len(header) == 1 or not usable.any():
         raise InputError(f"{path}: the clock file holds no satellite clock (no AS line); check products.clocks")
-    if not re.search(rb"[EeDd][+-]\d\d\s*\Z", text[-1000:]) and rows[broken][-1:].tolist() != [len(lines) - 1]:
-        damage.warn(len(lines), "the file is cut short")
     return tabulate(times[usable], satellites[usable], offsets[usable]), list(_wide_lane_biases(header, damage))
 
 
@@ -78,5 +80,5 @@ def _wide_lane_biases(header: list[str], damage: DamageLog) -> Iterator[WideLane
                 _, name, year, month, day, hour, minute, second, _, cycles, bands = line[:60].split()
                 time = from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
                 yield WideLaneBias(satellite_number(name), time, float(cycles), (int(bands[:2]), int(bands[2:])))
-            except ValueError:
+            except (ValueError, OverflowError):
                 damage.warn(number, "this wide-lane bias is damaged and is left out")

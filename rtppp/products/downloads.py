@@ -24,11 +24,6 @@ def fetched_gpt() -> Path | None:
     return _if_present(models_directory() / GPT_NAME)
 
 
-def fetched_vmf() -> Path | None:
-    """The folder of VMF grids, with their orography beside them."""
-    return _if_present(vmf_directory())
-
-
 def fetched_orography(name: str) -> Path | None:
     """`name` is orography_ell, orography_ell_1x1 or orography_ell_5x5."""
     return _if_present(vmf_directory() / name)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from rtppp.products.satellite_series import NO_TIME, SatelliteSeries, calendar_times, merge, tabulate
-from streams.archives import expand, read_text
+from streams.archives import decode, expand, read_text
 from streams.columns import DAMAGED, NO_SATELLITE, Lines
 from streams.damage import DamageLog
 from streams.errors import InputError
@@ -73,7 +73,7 @@ def _read_file(path: Path) -> tuple[SatelliteSeries, str]:
     usable &= ~strays & ~np.isnan(values).all(axis=1)
     if not usable.any():
         raise InputError(f"{path}: the SP3 file holds no position of a GNSS satellite; get a new copy")
-    return tabulate(times[usable], satellites[usable], values[usable]), first[1][46:51].decode("latin-1").strip()
+    return tabulate(times[usable], satellites[usable], values[usable]), decode(first[1])[46:51].strip()
 
 
 def _after_a_repeat(epoch_of: Array, satellites: Array, usable: Array) -> Array:

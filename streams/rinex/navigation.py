@@ -16,7 +16,7 @@ from streams.time_systems import to_gps_time
 _WIDTH = 19
 _LEGACY_MESSAGES = {"LNAV", "INAV", "FNAV", "D1", "D2", "FDMA"}  # those to which SSR refers
 _FNAV_SOURCES = 1 << 1 | 1 << 8  # F/NAV E5a-I, or a clock for E5a with E1
-_QZSS_L6_HEALTH = 1
+_QZSS_ONE_SIGNAL_OFF = (0b000001, 0b010000)  # a healthy satellite sends either L1 C/A or L1 C/B
 _GLONASS_PERIOD = 15 * MINUTE
 _MOSCOW = 3 * HOUR
 
@@ -93,7 +93,7 @@ def _kepler(satellite: int, reading: int, numbers: list[float]) -> KeplerEphemer
         iod=reading % WEEK // (720 * SECOND) % 240 if system == System.BEIDOU else int(iod),
         toe=nearest(round(toe_s) * SECOND, WEEK, reading) + lag,
         toc=reading + lag,
-        healthy=int(health) & ~(_QZSS_L6_HEALTH if system == System.QZSS else 0) == 0,
+        healthy=health == 0 or (system == System.QZSS and health in _QZSS_ONE_SIGNAL_OFF),
         af0=af0,
         af1=af1,
         af2=af2,

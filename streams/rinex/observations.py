@@ -102,7 +102,7 @@ class _Records:
             if count < 0 or flag > _SLIP_RECORD:
                 raise ValueError("no such record")
             time = self._time(line[1 : at - 2]) if flag <= _POWER_FAILURE else None
-        except ValueError:
+        except (ValueError, OverflowError):
             yield from self._stray([lines[row] for row in range(start, stop)], number)
             return
         if time is None:
