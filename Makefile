@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint demo ratio-table
+.PHONY: test lint demo ratio-table configuration-reference
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -28,3 +28,6 @@ $(BIN)/pip:
 
 ratio-table: .venv/.dev
 	$(BIN)/python tests/estimator/ratio_table.py
+
+configuration-reference: .venv/.dev
+	$(BIN)/python -m tests.config.reference

@@ -1,0 +1,44 @@
+import shlex
+import subprocess
+import sys
+
+import click
+import pytest
+
+from rtppp.cli import rtppp
+
+HEAVY = {"numpy", "numba", "scipy", "pydantic", "rich", "aiohttp", "aiomqtt", "matplotlib", "pyrtcm", "erfa"}
+
+
+def commands(command=rtppp, path=("rtppp",)):
+    yield path, command
+    if isinstance(command, click.Group):
+        context = click.Context(command)
+        for name in command.list_commands(context):
+            yield from commands(command.get_command(context, name), (*path, name))
+
+
+COMMANDS = {" ".join(path): command for path, command in commands()}
+
+
+@pytest.mark.parametrize("name", COMMANDS)
+def test_every_help_has_an_example_with_options_that_exist(name):
+    command = COMMANDS[name]
+    examples = command.get_help(click.Context(command, max_content_width=200)).partition("Example")[2]
+    lines = [line.strip() for line in examples.splitlines() if line.strip().startswith(name)]
+    assert lines
+    if not isinstance(command, click.Group):
+        known = {flag for parameter in command.params for flag in parameter.opts + parameter.secondary_opts}
+        words = [word for line in lines for word in shlex.split(line.rstrip("\\").partition("|")[0], comments=True)]
+        assert {word.partition("=")[0] for word in words if word.startswith("--")} <= known
+
+
+def test_no_help_imports_anything_heavy():
+    script = (
+        "import sys; from rtppp.cli import rtppp\n"
+        f"for name in {list(COMMANDS)}: rtppp([*name.split()[1:], '--help'], standalone_mode=False)\n"
+        "print(*sys.modules, file=sys.stderr)"
+    )
+    imported = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stderr.split()
+    assert "click" in imported
+    assert HEAVY.isdisjoint(imported), HEAVY.intersection(imported)
