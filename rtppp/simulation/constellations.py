@@ -1,13 +1,13 @@
 """Orbits with the planes, heights and numbering of the real constellations, though not those of any real day."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from rtppp.geodesy import EARTH_GM, EARTH_ROTATION, SEMI_MAJOR_AXIS
-from rtppp.satellites.broadcast import BEIDOU_GLONASS_ROTATION
+from rtppp.satellites.broadcast import BEIDOU_GLONASS_ROTATION, is_beidou_geo
 from streams.gnss import SLOTS, System
 from streams.gpstime import SECOND, WEEK, from_calendar
 from streams.messages import KeplerEphemeris
@@ -54,6 +54,16 @@ def orbits(system: System, time: int) -> list[KeplerEphemeris]:
     """Elements at `time`, by rising number, with clocks of 0. BeiDou's GEO are in the ordinary frame here."""
     found = [*_medium(system), *_synchronous(system)]
     return [carried(orbit, time) for orbit in sorted(found, key=lambda orbit: orbit.satellite)]
+
+
+def real_orbits(system: System, time: int, ephemerides: Iterable[KeplerEphemeris]) -> list[KeplerEphemeris]:
+    """As `orbits`, from each satellite's healthy ephemeris that is nearest to `time`."""
+    usable = [e for e in ephemerides if e.satellite // SLOTS == system and e.healthy and not is_beidou_geo(e.satellite)]
+    nearest = {e.satellite: e for e in sorted(usable, key=lambda e: -abs(e.toe - time))}
+    if not nearest:
+        raise ValueError(f"the ephemerides hold no healthy satellite of {system.name}")
+    clockless = (replace(nearest[number], af0=0.0, af1=0.0, af2=0.0, fnav=False) for number in sorted(nearest))
+    return [carried(orbit, time) for orbit in clockless]
 
 
 def _medium(system: System) -> Iterator[KeplerEphemeris]:
@@ -118,6 +128,7 @@ def carried(orbit: KeplerEphemeris, toe: int) -> KeplerEphemeris:
         toe=toe,
         toc=toe,
         af0=orbit.af0 + orbit.af1 * span,
+        inclination=orbit.inclination + orbit.inclination_rate * span,
         mean_anomaly=(orbit.mean_anomaly + (math.sqrt(gm) / orbit.sqrt_a**3 + orbit.delta_n) * span) % math.tau,
         node=(longitude + _turn_of_week(system, toe)) % math.tau,
     )

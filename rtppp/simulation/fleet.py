@@ -9,7 +9,7 @@ from rtppp.models.celestial import CELESTIAL, Heavens
 from rtppp.models.relativity import relativistic_clock
 from rtppp.satellites.attitude import attitude_law, body_axes, yaw_angle
 from rtppp.satellites.broadcast import ephemeris_row, is_beidou_geo, kepler_position
-from rtppp.simulation.constellations import orbits
+from rtppp.simulation.constellations import orbits, real_orbits
 from rtppp.simulation.scenario import Scenario
 from rtppp.simulation.wander import Wander
 from streams.gnss import ATTRIBUTES, FREQUENCIES, SLOTS, SPEED_OF_LIGHT, System, satellite_number, signal_number
@@ -70,11 +70,11 @@ class Fleet:
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
         self._heavens = Heavens()
-        random = scenario.random("satellites")
+        random, start, real = scenario.random("satellites"), scenario.start, scenario.ephemerides
         self.orbits = [
             replace(orbit, af0=random.uniform(-3e-4, 3e-4), af1=random.normal(0, 3e-12))
             for system in sorted(set(scenario.systems))
-            for orbit in orbits(system, scenario.start)
+            for orbit in (real_orbits(system, start, real) if real else orbits(system, start))
         ]
         self.rows = np.concatenate([ephemeris_row(orbit) for orbit in self.orbits])
         self.satellites = self.rows["satellite"].astype(int)

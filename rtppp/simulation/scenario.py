@@ -11,6 +11,7 @@ from rtppp.geodesy import Vector, compose, from_geodetic, local_axes, to_geodeti
 from streams.gnss import System
 from streams.gpstime import HOUR, SECOND, from_calendar
 from streams.kernels import Array
+from streams.messages import KeplerEphemeris
 
 SlantDelay: TypeAlias = Callable[[Array, Array, Array], Array]
 """Metres on code and phase, from equally long arrays of time, azimuth and elevation."""
@@ -89,6 +90,8 @@ class Scenario:
     correction_error_m: float = 0.0
     """The RMS of a slow error in each satellite's clock correction. At 0 the corrections are exact but for rounding."""
     elevation_mask_deg: float = 5.0
+    ephemerides: tuple[KeplerEphemeris, ...] = ()
+    """For the geometry of a real day: each satellite flies the healthy one nearest to the start. No BeiDou GEO."""
 
     def __post_init__(self) -> None:
         if not self.sites or len({site.name for site in self.sites}) < len(self.sites):

@@ -5,7 +5,7 @@ from collections import Counter
 import numpy as np
 
 from streams.gnss import System
-from streams.gpstime import DAY, MILLISECOND, MINUTE, SECOND, WEEK, nearest
+from streams.gpstime import BEIDOU_LAG, DAY, MILLISECOND, MINUTE, SECOND, WEEK, nearest
 from streams.kernels import Rows
 from streams.messages import SIGNAL, Epoch, Message, SsrKind, SsrMessage, Vtec
 from streams.rtcm.ephemeris import KEPLER_FORMS, read_glonass, read_kepler
@@ -18,6 +18,7 @@ from streams.rtcm.vtec import read_vtec
 
 _GLONASS = int(System.GLONASS)
 _IGS_VTEC = 201
+_STAMPS = 1 << 30
 _MOST_UNDATED = 32
 # Whether a form's stamps tell the stream's time. Those of biases can be frozen for hours.
 _TIMELY = [not form.has_biases and form.kind is not SsrKind.URA for form in FORMS]
@@ -137,6 +138,8 @@ class RtcmDecoder:
             day, stamp = divmod(stamp, 1 << 27)
             if self._calendar.today is None and number != 1012 and day < 7:
                 self._calendar.in_week(day * DAY + stamp * MILLISECOND + scale_lag(system, self.near))
+        elif stamp >= _STAMPS - BEIDOU_LAG // MILLISECOND:  # BeiDou's as a negative number, early in a GPS week
+            stamp -= _STAMPS if system == System.BEIDOU else 0
         if (time := self._resolve(system, stamp * MILLISECOND)) is None:
             self.bad_frames += 1
             return
