@@ -31,3 +31,11 @@ ratio-table: .venv/.dev
 
 configuration-reference: .venv/.dev
 	$(BIN)/python -m tests.config.reference
+
+.PHONY: oracle fuzz
+
+oracle: .venv/.dev
+	RTPPP_EVERY_FRAME=1 $(BIN)/pytest -s tests/streams/rtcm/test_against_pyrtcm.py
+
+fuzz: .venv/.dev
+	$(BIN)/python -m tests.fuzz.run --seconds 600
