@@ -22,6 +22,7 @@ PROGRESS = np.dtype(
         ("suspect_epochs", "i8"),
         ("zhd", "f8"),  # the a priori value of the last epoch
         ("agitation", "f8"),  # running mean of the phases' squared test statistics; 1 if the model holds
+        ("agreement", "f8"),  # running mean of that of the wide lanes
         ("rejections", "i8", len(Rejection)),
     ],
     align=True,

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.belief import PROBES
+from rtppp.estimator.belief import PROBES, Belief
 from rtppp.estimator.equations import IONOSPHERE, PHASE
 from streams.kernels import Array, Record, Rows, kernel
 
@@ -24,3 +24,10 @@ def note_agitation(
 def probe_patterns(progress: Record, equations: Rows, links: Rows, settings: Record) -> Array:
     patterns = np.zeros((len(equations), PROBES))
     return patterns
+
+
+@kernel
+def guarded_rates(
+    belief: Belief, rows: Array, transform: Array, lower: Array, variances: Array, formal: Array, settings: Record
+) -> Array:
+    return formal

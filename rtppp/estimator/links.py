@@ -92,8 +92,9 @@ def code_bias(state: Record, system: int, signal: int) -> tuple[float, int]:
 
 
 @kernel
-def gather(signals: Rows, receiver: Record, tracks: Rows, states: Rows, settings: Record, links: Rows) -> int:
+def gather(signals: Rows, receivers: Rows, tracks: Rows, states: Rows, all_settings: Rows, links: Rows) -> int:
     """Make a link of each satellite that was observed at this epoch, and return their number."""
+    receiver, settings = receivers[0], all_settings[0]
     count, link_of = 0, np.zeros(len(tracks), np.int64)
     for index in range(len(tracks)):
         if tracks[index].seen == receiver.time:

@@ -49,15 +49,15 @@ def model_links(
     ionosphere: Rows,
     basis: Basis,
     all_settings: Rows,
-) -> int:
-    """Model each link at the position in `x`, and return how many the filter can use."""
+) -> tuple[int, int]:
+    """Model each link at the position in `x`. Returns how many the filter can use, and how many of those it may fix."""
     around, settings, marker = surroundings[0], all_settings[0], vector(x)
     latitude, longitude, height = to_geodetic(marker)
     local = local_axes(latitude, longitude)
     interpolate(around, time, height + around.eccentricity[2])
     antenna, mapping = reference_point(around, marker, local, celestial[0]), around.now[MAPPING:SHIFT]
 
-    usable = 0
+    usable = integer = 0
     for index in range(len(links)):
         link = links[index]
         if not has_position(link):
@@ -72,7 +72,7 @@ def model_links(
             link.rejection = Rejection.LOW_ELEVATION.value
         if link.rejection != Rejection.NONE:
             continue
-        usable += 1
+        usable, integer = usable + 1, integer + link.integer
 
         store(link.direction, direction)
         link.hydrostatic_mapping = hydrostatic_mapping(mapping, elevation)
@@ -106,7 +106,7 @@ def model_links(
         for observable in range(settings.observables):
             link.phase_sigma[observable] = math.sqrt(link.phase_sigma[observable] ** 2 + state.noise_variance)
             link.code_sigma[observable] = math.sqrt(link.code_sigma[observable] ** 2 + state.noise_variance)
-    return usable
+    return usable, integer
 
 
 @kernel

@@ -15,7 +15,7 @@ from rtppp.estimator.layout import (
     ionosphere_state,
     range_error_state,
 )
-from rtppp.estimator.surroundings import ZWD
+from rtppp.estimator.surroundings import ZHD, ZWD
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import SECOND
@@ -42,9 +42,11 @@ def predict(
     wet_times: Array,
     wet_level: Array,
     all_settings: Rows,
-) -> None:
+) -> int:
+    """Returns the number of satellites that take part in this epoch."""
     x, covariance, progress, settings = belief.x, belief.covariance, belief.progress[0], all_settings[0]
     elapsed, progress.time = (time - progress.time) / SECOND, time
+    progress.zhd = surroundings[0].now[ZHD]
     release_blocks(belief, links, tracks, settings)
 
     factors, wet = np.empty(progress.size), settings.wet
@@ -80,9 +82,15 @@ def predict(
     if settings.observables > 1:
         loosen_uncombined(belief, tracks, elapsed, settings)
     renew_clocks(belief, links, settings)
+    taking_part = 0
     for link in links:
         if link.rejection == Rejection.NONE:
             admit(belief, link, tracks[link.track], states[link.satellite], settings)
+        if link.rejection == Rejection.NONE:
+            taking_part += 1
+        else:
+            progress.rejections[link.rejection] += 1
+    return taking_part
 
 
 @kernel

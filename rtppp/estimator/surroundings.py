@@ -19,7 +19,6 @@ SURROUNDINGS = np.dtype(
         ("node_time", "i8", 2),
         ("node", "f8", (2, SLOW_TERMS)),
         ("node_height", "f8"),
-        ("node_position", "f8", 3),
         ("sensor", "f8", MAPPING),  # measured values that take the place of the model's; NaN for none
         ("now", "f8", SLOW_TERMS),
         ("eccentricity", "f8", 3),  # east, north, up

@@ -9,7 +9,7 @@ import numpy as np
 from rtppp.config.inputs import CorrectionsConfig, Service
 from rtppp.models.celestial import Heavens
 from rtppp.models.tec_maps import TecMaps
-from rtppp.products.library import Products
+from rtppp.library import Products
 from rtppp.satellites.biases import attach_biases
 from rtppp.satellites.ephemerides import Ephemerides, fill_from_broadcast
 from rtppp.satellites.precise import PreciseProducts
@@ -49,7 +49,7 @@ class Constellation:
         """The stamp of the last clocks."""
         self.oldest_wanted = 0
         """No station will ask for an earlier epoch."""
-        self._products, self._hold = products, round(config.hold_s * SECOND)
+        self._products, self.hold = products, round(config.hold_s * SECOND)
         self._heavens, self._tec = Heavens(), TecMaps(products.ionex)
         self._points = [_reference_point(service) for service in config.services]
         self._satellites = np.zeros(0, np.int64)
@@ -66,7 +66,7 @@ class Constellation:
             self.forget_skies()
 
     def add(self, message: Message, rank: int, source: Hashable) -> None:
-        horizon = max(self.oldest_wanted, (self.time or 0) - HISTORY) - self._hold - PROBATION
+        horizon = max(self.oldest_wanted, (self.time or 0) - HISTORY) - self.hold - PROBATION
         if isinstance(message, SsrMessage):
             self.providers[rank].add(message, horizon)
             if message.kind in _TIMELY:
@@ -100,7 +100,7 @@ class Constellation:
         if self.precise:
             self.precise.fill(states, satellites, time)
         else:
-            provider.fill(states, satellites, time, self._hold, self.ephemerides.timeline)
+            provider.fill(states, satellites, time, self.hold, self.ephemerides.timeline)
         fill_from_broadcast(states, satellites, time, self.ephemerides.timeline, self.ephemerides.fnav)
         attach_biases(states, satellites, time, source.biases.code, source.biases.phase)
         vehicles = self._vehicles_at(time)

@@ -32,6 +32,7 @@ CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHERE_FREE = range(3)
 BIASES_BY_FREQUENCY = from_calendar(2022, 11, 27)
 """Before IGS20, biases were estimated as if both frequencies left from their ionosphere-free phase centre."""
 UNKNOWN_ANTENNA_SIGMA = 0.05  # m; most of an offset goes into the ambiguity
+NO_PATTERN = Pattern((0.0, 0.0, 0.0), 0.0, np.zeros(PATTERN["variation"].shape, np.float32))
 
 VEHICLE = np.dtype(
     [
@@ -54,7 +55,7 @@ class Vehicles:
         self.frame_problem: str | None = None
         self._last_look = 0
         found = {satellite: antennas.satellite(satellite, time) for satellite in satellites.tolist()}
-        patterns = [Pattern((0.0, 0.0, 0.0), 0.0, np.zeros(PATTERN["variation"].shape, np.float32))]
+        patterns = [NO_PATTERN]
         for satellite, antenna in found.items():
             row = self.rows[satellite]
             row["law"] = attitude_law(antenna and antenna.name, satellite, antenna and antenna.svn)

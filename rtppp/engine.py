@@ -1,0 +1,112 @@
+"""Messages in, solutions out. The engine has no socket, file, event loop or wall clock, so a replay repeats a run."""
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+from rtppp.config.schema import Config, StationConfig
+from rtppp.estimator.snapshot import restore_station, snapshot_station
+from rtppp.estimator.station import Station
+from rtppp.library import Products
+from rtppp.satellites.constellation import Constellation
+from rtppp.satellites.snapshot import restore_constellation, snapshot_constellation
+from rtppp.solution import Rejection, Solution
+from streams.gnss import System
+from streams.gpstime import MINUTE
+from streams.messages import Epoch, Message, StationInfo, Weather
+
+
+class Engine:
+    """The satellites that all stations share, and one estimator per station."""
+
+    def __init__(self, config: Config, products: Products) -> None:
+        self._met, self._products = config.met, products
+        self._constellation = Constellation(config.corrections, products)
+        self._stations: dict[str, Station] = {}
+        self._systems: dict[str, tuple[System, ...]] = {}
+        self._epoch_time = self._surveyed = 0
+        for station in config.stations:
+            self.add_station(station)
+
+    @property
+    def time(self) -> int | None:
+        """The newest stream time: of the last clock corrections or the last epoch."""
+        return max(self._constellation.time or 0, self._epoch_time) or None
+
+    @property
+    def glonass_channels(self) -> Mapping[int, int]:
+        """By satellite. It fills as ephemerides come."""
+        return self._constellation.ephemerides.channels
+
+    def add_station(self, config: StationConfig) -> None:
+        self._stations[config.name] = Station(config, self._met, self._products, self._constellation)
+        self._systems[config.name] = tuple(map(System.from_letter, config.filter.systems))
+        self._constellation.include(self._systems[config.name])
+        self._constellation.oldest_wanted = 0
+
+    def remove_station(self, name: str) -> None:
+        del self._stations[name], self._systems[name]
+
+    def correct(self, message: Message, rank: int = 0, source: Hashable = "") -> None:
+        """Take an ephemeris, SSR or VTEC. `rank` indexes `corrections.services`, and `source` tells streams apart.
+
+        An ephemeris counts from the stamp of the clocks that preceded it in its own source. So a solution does not
+        depend on how far that source has run ahead of the station.
+        """
+        self._constellation.add(message, rank, source)
+
+    def describe(self, name: str, message: StationInfo | Weather) -> None:
+        station = self._stations[name]
+        if isinstance(message, StationInfo):
+            station.describe(message)
+        elif station.place.barometer:
+            station.place.barometer.add(message)
+
+    def awaits_clocks(self, name: str, time: int) -> bool:
+        """Whether the station will solve this epoch, and one of its systems has no clocks stamped after it yet."""
+        if self._constellation.precise or not self._stations[name].is_wanted(time):
+            return False
+        return self._constellation.best_provider(time).awaited(self._systems[name], time)
+
+    def solve(self, name: str, epoch: Epoch) -> Solution | None:
+        """None if the epoch is repeated, out of order or off the station's interval, or has too few satellites."""
+        station = self._stations[name]
+        if not (self._follow(station, epoch) and station.is_wanted(epoch.time)):
+            return None
+        return station.solve(epoch)
+
+    def skip(self, name: str, epoch: Epoch) -> None:
+        """Leave an epoch unsolved, without missing a slip in it."""
+        self._follow(self._stations[name], epoch)
+
+    def flush(self, name: str) -> tuple[Solution, ...]:
+        """The met records that still wait for the smoother, at the end of the data."""
+        return self._stations[name].flush()
+
+    def rejections(self, name: str) -> dict[str, int]:
+        counts = self._stations[name].filter.progress["rejections"].tolist()
+        return {reason.name.lower(): counts[reason] for reason in Rejection if reason}
+
+    def snapshot_station(self, name: str) -> dict[str, Any]:
+        """Plain data, fit for MessagePack."""
+        return snapshot_station(self._stations[name])
+
+    def restore_station(self, name: str, snapshot: dict[str, Any]) -> None:
+        """Raises InputError, and leaves the station as it was, if the snapshot is damaged or does not suit it."""
+        station = Station(self._stations[name].config, self._met, self._products, self._constellation)
+        restore_station(station, snapshot)
+        self._stations[name] = station
+
+    def snapshot_shared(self) -> dict[str, Any]:
+        return snapshot_constellation(self._constellation)
+
+    def restore_shared(self, snapshot: dict[str, Any]) -> None:
+        restore_constellation(self._constellation, snapshot)
+
+    def _follow(self, station: Station, epoch: Epoch) -> bool:
+        if not station.follow(epoch):
+            return False
+        self._epoch_time = epoch.time
+        if not self._surveyed - 10 * MINUTE < epoch.time < self._surveyed + MINUTE:
+            self._surveyed = epoch.time
+            self._constellation.oldest_wanted = min(other.time for other in self._stations.values())
+        return True

@@ -1,0 +1,55 @@
+"""Noticing that a static antenna has moved, and following it.
+
+When an epoch hints at a step, three jump states are opened beside the position. If they turn out to be significant
+they are added to it. If not they are pinned to zero, which leaves the filter exactly as if it had never suspected.
+"""
+
+import numpy as np
+
+from rtppp.estimator.belief import Belief, blend, pin_to_zero, renew
+from rtppp.estimator.layout import JUMP, POSITION
+from rtppp.geodesy import Vector, local_axes, project, to_geodetic, vector
+from streams.gpstime import MINUTE
+from streams.kernels import kernel
+
+TRIAL = 5 * MINUTE
+JUMP_VARIANCE = 10.0**2  # m²
+SIGNIFICANT, OBVIOUS = 40.0, 400.0
+"""On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
+SMALLEST_HORIZONTAL, SMALLEST_VERTICAL = 0.025, 0.06  # m; less may be weather or a poor orbit
+
+
+def suspect(belief: Belief, time: int, trial: int = TRIAL) -> None:
+    progress = belief.progress[0]
+    progress["suspect_since"], progress["suspect_until"], progress["suspect_epochs"] = time, time + trial, 0
+    for state in range(JUMP, JUMP + 3):
+        belief.covariance[state, state] = JUMP_VARIANCE
+
+
+def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
+    """Give the verdict when it is due, or `now`. Returns east, north and up of a step that is confirmed."""
+    progress = belief.progress[0]
+    progress["suspect_epochs"] += not now
+    jump = belief.x[JUMP : JUMP + 3]
+    statistic = jump @ np.linalg.solve(belief.covariance[JUMP : JUMP + 3, JUMP : JUMP + 3], jump)
+    lasted = progress["suspect_epochs"] >= 3
+    if not (now or (lasted and (time >= progress["suspect_until"] or statistic > OBVIOUS))):
+        return None
+    latitude, longitude, _ = to_geodetic(vector(belief.x))
+    east, north, up = step = project(local_axes(latitude, longitude), vector(jump))
+    large = np.hypot(east, north) > SMALLEST_HORIZONTAL or abs(up) > SMALLEST_VERTICAL
+    confirmed = bool(lasted and large and statistic > SIGNIFICANT)
+    # What is significant but small or brief is followed too, without a word: pinning it would bend the ambiguities.
+    close_jump(belief, bool(statistic > SIGNIFICANT))
+    return step if confirmed else None
+
+
+@kernel
+def close_jump(belief: Belief, follow: bool) -> None:
+    belief.progress[0].suspect_since = 0
+    if not follow:
+        pin_to_zero(belief, np.int64(JUMP), np.int64(3))
+        return
+    for axis in range(3):
+        blend(belief, POSITION + axis, JUMP + axis, 1.0)
+        renew(belief, JUMP + axis, 0.0, 0.0)

@@ -1,0 +1,55 @@
+"""The ephemerides and the newest corrections as plain data, so that a restart can solve its first epoch."""
+
+from typing import Any
+
+import numpy as np
+
+from rtppp.packing import pack_array, unpack_array, unpacking
+from rtppp.satellites.constellation import Constellation
+from rtppp.satellites.timeline import Timeline
+from streams.gnss import System
+
+VERSION = 1
+
+
+def snapshot_constellation(constellation: Constellation) -> dict[str, Any]:
+    ephemerides = constellation.ephemerides
+    return {
+        "version": VERSION,
+        "ephemerides": [_pack(ephemerides.timeline, 4), _pack(ephemerides.fnav, 1)],
+        "channels": [[int(satellite), int(channel)] for satellite, channel in ephemerides.channels.items()],
+        "providers": [
+            {
+                "corrections": [_pack(timeline, 3) for timeline in provider.timelines],
+                "biases": [_pack(provider.biases.code, 1), _pack(provider.biases.phase, 1)],
+                "clocks": [[int(system), time] for system, time in provider.clock_stamps.items()],
+            }
+            for provider in constellation.providers
+        ],
+    }
+
+
+def restore_constellation(constellation: Constellation, snapshot: dict[str, Any]) -> None:
+    ephemerides = constellation.ephemerides
+    with unpacking(snapshot, VERSION):
+        inav, fnav = (_unpack(packed, ephemerides.timeline) for packed in snapshot["ephemerides"])
+        inav.rows["received"] = fnav.rows["received"] = 0
+        ephemerides.timeline, ephemerides.fnav = inav, fnav
+        for satellite, channel in snapshot["channels"]:
+            ephemerides.set_channel(satellite, channel)
+        for provider, kept in zip(constellation.providers, snapshot["providers"]):
+            provider.timelines = [_unpack(*pair) for pair in zip(kept["corrections"], provider.timelines, strict=True)]
+            provider.biases.code, provider.biases.phase = (_unpack(one, provider.biases.code) for one in kept["biases"])
+            for system, time in kept["clocks"]:
+                provider.note_clocks(System(system), time)
+                constellation.time = max(constellation.time or 0, time)
+    constellation.forget_skies()
+
+
+def _pack(timeline: Timeline, most: int) -> list[dict[str, Any]]:
+    return [pack_array(part) for part in timeline.newest(most)]
+
+
+def _unpack(packed: list[dict[str, Any]], like: Timeline) -> Timeline:
+    dtypes = np.dtype(np.int64), np.dtype(np.int64), like.rows.dtype
+    return Timeline.of(*(unpack_array(part, dtype) for part, dtype in zip(packed, dtypes, strict=True)))
