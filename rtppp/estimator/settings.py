@@ -11,7 +11,7 @@ from rtppp.estimator.layout import BEIDOU_2, CARRIERS, JUMP, SETTINGS, SYSTEMS, 
 from streams.gnss import System, signal_number
 from streams.kernels import Rows
 
-TUNE = [0.0] * 24
+TUNE = [0.3, 1.0, 0.5, 6 * 3600.0, 0.0] + [0.0] * 19
 _SYSTEM_FACTORS = {"R": 1.5, "C": 1.5}  # Zhou et al.
 _MOST_IN_VIEW = {"G": 18, "R": 14, "E": 16, "C": 34, "J": 6}
 

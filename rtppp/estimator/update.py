@@ -31,6 +31,8 @@ def update(
     settings = all_settings[0]
     equations, design, innovations, variances = build_equations(belief, links, wet_rows, tracks, settings)
     count = len(equations)
+    if count == 0:
+        return LOST
     spread, covariance = project(belief, design, variances, count)
     rejected, codes_to_spare = np.zeros(count, np.bool_), 0
     for equation in equations:

@@ -1,0 +1,99 @@
+"""`rtppp process`: a replay into files, shared among worker processes."""
+
+import gc
+import multiprocessing
+import time
+from collections import Counter
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor, wait
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rtppp.config.schema import Config
+from rtppp.library import Products, load_products
+from rtppp.outputs.files import FileOutputs
+from rtppp.replay.player import Replay
+from rtppp.solution import Solution
+
+Progress = Callable[[int, float | None], None]
+"""Takes the number of solutions so far, and the share of the work that is done, if that is known."""
+_REPORT_EVERY = 0.2  # s
+
+
+@dataclass
+class Tally:
+    """What became of one station."""
+
+    statuses: Counter[str] = field(default_factory=Counter)
+    last: Solution | None = None
+    failure: str | None = None
+
+
+@dataclass(frozen=True)
+class _Job:
+    config: Config
+    products: Products
+    directory: Path
+    start: int | None
+    end: int | None
+
+
+_job: _Job  # forked workers inherit these, and so share the products' memory
+_counts: Any
+_shares: Any
+
+
+def process(
+    config: Config, directory: Path, start: int | None, end: int | None, workers: int, progress: Progress
+) -> dict[str, Tally]:
+    global _job, _counts, _shares
+    _job = _Job(config, load_products(config), directory, start, end)
+    workers = min(workers, len(config.stations))
+    if workers == 1:
+        return _solve(_job, config, progress)
+
+    context = multiprocessing.get_context("fork")
+    _counts, _shares = context.RawArray("q", workers), context.RawArray("d", workers)
+    with ProcessPoolExecutor(workers, context) as pool:
+        futures = [pool.submit(_work, worker, workers) for worker in range(workers)]
+        while wait(futures, _REPORT_EVERY).not_done:
+            progress(sum(_counts), sum(_shares) / workers if min(_shares) >= 0 else None)
+        tallies = {name: tally for future in futures for name, tally in future.result().items()}
+    return {station.name: tallies[station.name] for station in config.stations}
+
+
+def _work(worker: int, workers: int) -> dict[str, Tally]:
+    def progress(count: int, share: float | None) -> None:
+        _counts[worker], _shares[worker] = count, -1.0 if share is None else share
+
+    return _solve(_job, _job.config.model_copy(update={"stations": _job.config.stations[worker::workers]}), progress)
+
+
+def _solve(job: _Job, config: Config, progress: Progress) -> dict[str, Tally]:
+    run = Replay(config, job.products, job.start, job.end)
+    tallies = {station.name: Tally() for station in config.stations}
+    gc.freeze()  # numba's own objects are many, and the collector need not walk them again and again
+    with FileOutputs(config, job.directory, periodic=False) as files:
+        for name in tallies.keys() - run.failures.keys():
+            files.expect(name)
+        reported, first = 0.0, None
+        for count, solution in enumerate(run.solutions(), 1):
+            files.write(solution)
+            tally, first = tallies[solution.station], first or solution.time
+            tally.statuses[solution.status] += 1
+            tally.last = solution
+            if time.monotonic() - reported > _REPORT_EVERY:
+                reported = time.monotonic()
+                progress(count, _share(job, run, first, solution.time))
+        for name in tallies:
+            files.settle(run.engine.flush(name))
+    for name, error in run.failures.items():
+        tallies[name].failure = str(error)
+    return tallies
+
+
+def _share(job: _Job, run: Replay, first: int, now: int) -> float | None:
+    """By time where an end is in sight, else by bytes."""
+    end = job.end or (job.products.orbits and int(job.products.orbits.times[-1]))
+    return min((now - first) / (end - first), 1.0) if end and end > first else run.share_done

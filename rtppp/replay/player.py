@@ -1,0 +1,103 @@
+"""All stations' files through one engine, in the order of their epochs."""
+
+import heapq
+import logging
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from operator import itemgetter
+
+from rtppp.config.schema import Config, StationConfig
+from rtppp.engine import Engine
+from rtppp.errors import ConfigError
+from rtppp.library import Products, load_products
+from rtppp.replay.feeds import correction_feeds, weather_feeds
+from rtppp.replay.files import FileSource
+from rtppp.solution import Solution
+from streams.errors import InputError
+from streams.gnss import System
+from streams.gpstime import from_datetime, from_utc
+from streams.messages import Epoch, StationInfo, Weather
+from streams.transport.recording import recording_start
+
+log = logging.getLogger(__name__)
+
+
+class Replay:
+    """From `start` to `end` inclusive. The filters start cold, but with what the files said before `start`."""
+
+    def __init__(self, config: Config, products: Products, start: int | None = None, end: int | None = None) -> None:
+        _refuse_live_sources(config)
+        self.engine = Engine(config, products)
+        self.failures: dict[str, InputError] = {}
+        """By station, what ended its files early. The other stations go on."""
+        self._config, self._start, self._end = config, start or 0, end
+        self._sources: dict[str, FileSource] = {}
+        for station in config.stations:
+            try:
+                self._sources[station.name] = FileSource(station.source)
+            except InputError as error:
+                self.failures[station.name] = error
+        self._near = self._approximate_time()
+
+    def solutions(self) -> Iterator[Solution]:
+        engine, stations = self.engine, [s for s in self._config.stations if s.name in self._sources]
+        feeds = correction_feeds(self._config, engine, self._near)
+        own_feeds = {station.name: feeds + weather_feeds(station, engine) for station in stations}
+        for time, name, epoch in heapq.merge(*map(self._epochs, stations), key=itemgetter(0)):
+            for feed in own_feeds[name]:
+                feed.advance(time)
+            if solution := engine.solve(name, epoch):
+                yield solution
+
+    @property
+    def share_done(self) -> float | None:
+        """From 0 to 1, where it can be told."""
+        shares = [source.share_read for source in self._sources.values()]
+        return None if None in shares else sum(filter(None, shares)) / max(len(shares), 1)
+
+    def _epochs(self, station: StationConfig) -> Iterator[tuple[int, str, Epoch]]:
+        name, engine, systems = station.name, self.engine, list(map(System.from_letter, station.filter.systems))
+        try:
+            for message in self._sources[name].messages(self._near, engine.glonass_channels, systems):
+                if isinstance(message, Epoch):
+                    if self._end is not None and message.time > self._end:
+                        return
+                    if message.time >= self._start:
+                        yield message.time, name, message
+                elif isinstance(message, StationInfo | Weather):
+                    engine.describe(name, message)
+                else:
+                    engine.correct(message, source=name)
+        except InputError as error:
+            self.failures[name] = error
+
+    def _approximate_time(self) -> int:
+        """Recorded streams carry no week."""
+        if self._config.replay.near:
+            return from_datetime(self._config.replay.near)
+        corrections = [FileSource([text]) for service in self._config.corrections.services for text in service.sources]
+        recordings = [path for source in [*self._sources.values(), *corrections] for path in source.recordings]
+        known = [time for time in map(recording_start, recordings) if time]
+        if recordings and not known:
+            known = [time for source in self._sources.values() if (time := source.first_epoch())]
+        if recordings and not known:
+            log.warning("%s carries no week and is taken to be of this one; if it is older, set replay.near", recordings[0])
+        return min(known, default=from_utc(datetime.now(UTC)))
+
+
+def replay(
+    config: Config, products: Products | None = None, start: int | None = None, end: int | None = None
+) -> Iterator[Solution]:
+    """The solutions that `rtppp process` would write. `start` and `end` are nanoseconds of GPS time."""
+    run = Replay(config, products or load_products(config), start, end)
+    yield from run.solutions()
+    for error in run.failures.values():
+        raise error
+
+
+def _refuse_live_sources(config: Config) -> None:
+    sources = {f"station {station.name}: source": station.source for station in config.stations}
+    sources["corrections.sources"] = tuple(text for service in config.corrections.services for text in service.sources)
+    for key, texts in sources.items():
+        if any("://" in text for text in texts):
+            raise ConfigError(f"{key} is a live stream, and this command reads files; use `rtppp run`, or record it first")
