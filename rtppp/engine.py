@@ -4,6 +4,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 from rtppp.config.schema import Config, StationConfig
+from rtppp.estimator.rehearsal import rehearse
 from rtppp.estimator.snapshot import restore_station, snapshot_station
 from rtppp.estimator.station import Station
 from rtppp.library import Products
@@ -13,6 +14,11 @@ from rtppp.solution import Rejection, Solution
 from streams.gnss import System
 from streams.gpstime import MINUTE
 from streams.messages import Epoch, Message, StationInfo, Weather
+
+
+def compile_kernels() -> None:
+    """Load or compile all that solving streams needs."""
+    rehearse()
 
 
 class Engine:

@@ -61,7 +61,9 @@ def load_products(config: Config) -> Products:
     if not antex:
         log.warning("no antenna models: heights may be off by 0.1 m and ZTD by 20 mm; `rtppp fetch` gets them")
     if not gpt and not named.vmf:
-        log.info("no GPT grid: UNB3m and NMF serve, which costs some mm in height and 2 kg/m² of IWV; see `rtppp fetch`")
+        log.info(
+            "no GPT grid: UNB3m and NMF serve, which costs some mm in height and 2 kg/m² of IWV; see `rtppp fetch`"
+        )
     if not named.ocean_loading:
         log.info("no products.ocean_loading: near a coast, heights swing by some cm and ZTD by some mm with the tide")
     if named.orbits and config.corrections.sources:

@@ -37,10 +37,10 @@ def _known_signals(choice: dict[SystemLetter, tuple[str, ...]]) -> dict[SystemLe
 
 class FilterConfig(Section):
     mode: Name[Literal["static", "kinematic", "fixed"]] = "static"
-    """`static` for an antenna that stays, `kinematic` for one that moves, `fixed` to hold the station's `position_m`."""
+    """`static` for an antenna that stays, `kinematic` for one that moves, `fixed` to hold `position_m`."""
     systems: Many[SystemLetter] = Field(("G", "E"), min_length=1)
     """GPS `G`, Galileo `E`, GLONASS `R`, BeiDou `C` and QZSS `J`."""
-    signals: Annotated[dict[SystemLetter, Many[str]], AfterValidator(_known_signals)] = {}
+    signals: Annotated[dict[SystemLetter, Many[str]], AfterValidator(_known_signals)] = Field({})
     """By system, the bands and their attributes by preference, such as `{ G = ["1C", "5QX"] }`."""
     combination: Name[Literal["ionosphere-free", "uncombined"]] = "ionosphere-free"
     """`uncombined` estimates each slant ionosphere, and uses a third frequency."""
@@ -78,12 +78,12 @@ class WeightingConfig(Section):
     code_sigma_m: float = Field(0.3, gt=0, le=100)
     """Of a code at the zenith, on one frequency."""
     range_error_m: float = Field(0.006, ge=0, le=1)
-    """The sigma of each satellite's slowly varying range error: orbit, clock, multipath. 0 takes all errors as white."""
+    """The sigma of each satellite's slowly varying range error: orbit, clock, multipath. 0 leaves it out."""
     range_error_time_s: float = Field(1800.0, gt=0)
     """The correlation time of that error."""
     cn0: bool = False
     """Also raise the sigma of signals below 40 dB-Hz."""
-    system_factors: dict[SystemLetter, Annotated[float, Field(gt=0, le=1000)]] = {}
+    system_factors: dict[SystemLetter, Annotated[float, Field(gt=0, le=1000)]] = Field({})
     """Factors on the sigmas by system. Default: 1.5 for `R` and `C`, else 1."""
     beidou_geo_factor: float = Field(2.5, gt=0, le=1000)
     """The factor for BeiDou's geostationary satellites."""

@@ -1,4 +1,4 @@
-"""Dense linear algebra on the leading rows and columns of small matrices, where a call to LAPACK costs more than it does."""
+"""Linear algebra on the leading rows and columns of matrices too small to be worth a call to LAPACK."""
 
 import math
 

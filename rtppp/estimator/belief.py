@@ -90,7 +90,8 @@ def project(belief: Belief, design: Array, variances: Array, count: int) -> tupl
     for i in range(count):
         covariance[i, i] = variances[i]
         for k in range(size):
-            if (partial := design[i, k]) != 0.0:
+            partial = design[i, k]
+            if partial != 0.0:
                 for j in range(i + 1):
                     covariance[i, j] += partial * spread[j, k]
     return spread, covariance

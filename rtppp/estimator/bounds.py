@@ -61,7 +61,9 @@ def _solve_passive(gram: Array, right: Array, passive: Array) -> Array:
 
 
 @kernel
-def enforce_bounds(x: Array, covariance: Array, size: int, bounded: Array, surroundings: Rows, all_settings: Rows) -> int:
+def enforce_bounds(
+    x: Array, covariance: Array, size: int, bounded: Array, surroundings: Rows, all_settings: Rows
+) -> int:
     """Move x[:size] to the likeliest state that obeys the bounds, and return which of them acted."""
     settings, air = all_settings[0], surroundings[0].now
     # The wet state also absorbs the error of the a priori ZHD, so at a dry site it may rightly be a little negative.

@@ -30,7 +30,9 @@ class Troubles:
 def why_not_precise(links: Rows, time: int, constellation: Constellation) -> tuple[str, str]:
     """A kind, and a sentence that names the cause and the cure."""
     counts = np.bincount(links["rejection"], minlength=len(Rejection))
-    tally = ", ".join(f"{reason.name.lower().replace('_', ' ')} {counts[reason]}" for reason in Rejection if reason and counts[reason])
+    tally = ", ".join(
+        f"{reason.name.lower().replace('_', ' ')} {counts[reason]}" for reason in Rejection if reason and counts[reason]
+    )
     sky = f"of {len(links)} satellites {counts[Rejection.NONE]} are usable" + (f" ({tally})" if tally else "")
     uncorrected = counts[Rejection.NO_CORRECTION] + counts[Rejection.NO_EPHEMERIS]
     if not len(links):
@@ -43,7 +45,10 @@ def why_not_precise(links: Rows, time: int, constellation: Constellation) -> tup
         first, last = constellation.precise.span
         if first <= time <= last:
             return "products", f"{sky}; products.orbits and products.clocks lack the others"
-        return "span", f"the orbits and clocks cover {utc_text(first)} to {utc_text(last)}, not this; add that day's files"
+        return (
+            "span",
+            f"the orbits and clocks cover {utc_text(first)} to {utc_text(last)}, not this; add that day's files",
+        )
     if not constellation.ephemerides.timeline.counts.any() and not constellation.ephemerides.fnav.counts.any():
         return "ephemerides", "no broadcast ephemeris has come; if none comes, add their stream to corrections.sources"
     if constellation.time is None:

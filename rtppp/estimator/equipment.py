@@ -69,7 +69,10 @@ class Equipment:
             near = " or ".join(map(repr, self._library.nearest_names(name)))
             cure = f"did you mean {near}? Set the station's antenna" if near else "`rtppp fetch` gets the IGS file"
             log.warning(
-                "station %s: products.antex has no antenna %r, so the height may be off by 0.1 m; %s", station, name, cure
+                "station %s: products.antex has no antenna %r, so the height may be off by 0.1 m; %s",
+                station,
+                name,
+                cure,
             )
             return
         self.release, self.patterns = antenna.release, _patterns(antenna)

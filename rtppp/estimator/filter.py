@@ -132,7 +132,9 @@ class Filter:
         fixed, ratio, success_rate, held_back = _NO_FIX
         if self.fixing and biased:
             head = self._head_x, self._head_covariance
-            fixed, ratio, success_rate, held_back = fix(self.belief, self.links, self.tracks, elapsed, self.settings, *head)
+            fixed, ratio, success_rate, held_back = fix(
+                self.belief, self.links, self.tracks, elapsed, self.settings, *head
+            )
             if fixed:
                 x, covariance = head
                 bound = self._bound(x, covariance, len(x)) or bound

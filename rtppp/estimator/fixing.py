@@ -116,7 +116,11 @@ def condition(
     """x = x̂ - K (z - integers) and P = P̂ - K (Q_z - doubt) Kᵀ, where K = P_xz Q_z⁻¹."""
     count, size, head = len(floats), len(integers), len(x)
     first = count - size
-    cross, joint, misses = sparse_product(transform[first:], spread, size, count, head), np.zeros((size, size)), np.empty(size)
+    cross, joint, misses = (
+        sparse_product(transform[first:], spread, size, count, head),
+        np.zeros((size, size)),
+        np.empty(size),
+    )
     for i in range(size):
         misses[i] = integers[i] - floats[first + i]
         for k in range(first + i, count):

@@ -1,11 +1,10 @@
 """The weather guard: how far a troposphere that the model cannot follow may have biased the ambiguities."""
 
-import math
 
 import numpy as np
 
 from rtppp.estimator.belief import PROBES, Belief
-from rtppp.estimator.equations import IONOSPHERE, PHASE
+from rtppp.estimator.equations import PHASE
 from streams.kernels import Array, Record, Rows, kernel
 
 

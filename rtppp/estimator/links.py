@@ -155,7 +155,9 @@ def apply_satellite(link: Record, track: Record, state: Record) -> None:
         link.code[carrier] += state.clock
         link.phase[carrier] = track.phase[carrier] + state.clock + (bias if math.isfinite(bias) else 0.0)
         if carrier < 2:
-            link.integer &= state.integer[band] and link.code_kind[carrier] >= SIBLING and not track.half_cycle[carrier]
+            link.integer &= (
+                state.integer[band] > 0 and link.code_kind[carrier] >= SIBLING and not track.half_cycle[carrier]
+            )
         arc = state.discontinuity[band] if math.isfinite(bias) else -1
         if state.rejection == Rejection.NONE:
             track.slipped[carrier] |= arc != track.bias_arc[carrier] or state.provider != track.provider

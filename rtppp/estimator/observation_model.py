@@ -1,7 +1,7 @@
 """The observation model, term by term: what is left of each signal for the filter to explain.
 
-    code  = range + clock + troposphere + ionosphere + Shapiro + antennas + bias
-    phase = range + clock + troposphere - ionosphere + Shapiro + antennas + wavelength (ambiguity + wind-up)
+code  = range + clock + troposphere + ionosphere + Shapiro + antennas + bias
+phase = range + clock + troposphere - ionosphere + Shapiro + antennas + wavelength (ambiguity + wind-up)
 """
 
 import math
@@ -13,7 +13,7 @@ from rtppp.estimator.links import CODE_BIAS_SIGMA, ionosphere_free
 from rtppp.estimator.single_point import has_position, line_of_sight
 from rtppp.estimator.surroundings import MAPPING, SHIFT, ZHD, interpolate, reference_point
 from rtppp.estimator.weighting import azimuth_factor, cn0_factor, elevation_factor, system_factor
-from rtppp.geodesy import Vector, azimuth_elevation, local_axes, store, to_geodetic, vector
+from rtppp.geodesy import azimuth_elevation, local_axes, store, to_geodetic, vector
 from rtppp.models.antenna import receiver_antenna, satellite_antenna
 from rtppp.models.geomagnetism import field_along
 from rtppp.models.ionosphere import FIRST_ORDER, higher_order_delays, slant_tec

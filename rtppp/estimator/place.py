@@ -6,12 +6,12 @@ import math
 import numpy as np
 
 from rtppp.config.schema import StationConfig
-from rtppp.estimator.surroundings import MAPPING, PRESSURE, SHIFT, SURROUNDINGS, TEMPERATURE, ZHD, interpolate
+from rtppp.estimator.surroundings import MAPPING, PRESSURE, SURROUNDINGS, TEMPERATURE, interpolate
 from rtppp.geodesy import Vector, to_geodetic
+from rtppp.library import Products
 from rtppp.models.geomagnetism import site_field
 from rtppp.models.loading import ocean_admittances
 from rtppp.models.tides import pole_tide
-from rtppp.library import Products
 from rtppp.products.station_names import find_station
 from rtppp.troposphere.apriori import Apriori, Atmosphere
 from rtppp.troposphere.sensor import Barometer
@@ -40,7 +40,9 @@ class Place:
         self._later: tuple[Atmosphere, list[float]] | None = None
         self.rows["sensor"] = np.nan
 
-        ocean, tide = (find_station(table, config.name) for table in (products.ocean_loading, products.atmospheric_tides))
+        ocean, tide = (
+            find_station(table, config.name) for table in (products.ocean_loading, products.atmospheric_tides)
+        )
         self.has_ocean_loading, self.has_atmospheric_loading = ocean is not None, tide is not None or bool(self._series)
         if ocean is not None:
             self.rows["ocean"] = ocean_admittances(ocean.amplitudes, ocean.phases)
@@ -54,11 +56,15 @@ class Place:
         moved = math.dist(position, self._position) > REACH
         if moved or not self._start <= time < self._end:
             self._renew_nodes(time, position, moved)
-        if with_ionosphere and (time - self._field_time > 1000 * HOUR or math.dist(position, self._field_position) > 3e4):
+        if with_ionosphere and (
+            time - self._field_time > 1000 * HOUR or math.dist(position, self._field_position) > 3e4
+        ):
             self._field_time, self._field_position = time, position
             self.rows["magnetic_field"] = site_field(time, *self._geodetic[:2])
         assert self.atmosphere is not None
-        source = "sensor" if self.barometer and self._read_sensor(self.barometer, time, position) else self.atmosphere.source
+        source = (
+            "sensor" if self.barometer and self._read_sensor(self.barometer, time, position) else self.atmosphere.source
+        )
         switched, self.zhd_source = source != self.zhd_source, source
         return switched
 

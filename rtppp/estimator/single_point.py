@@ -49,7 +49,9 @@ def code_equation(link: Record, position: Vector, zenith_delay: float, mask: flo
         return code - distance, 1 / variance
     sine = dot(direction, unit(position))
     mapping = 1.001 / math.sqrt(0.002001 + sine**2)  # RTCA DO-229
-    variance = variance * (0.5 + 0.5 * mapping**2) + (BROADCAST_SIGMA**2 if link.rejection == Rejection.NO_CORRECTION else 0)
+    variance = variance * (0.5 + 0.5 * mapping**2) + (
+        BROADCAST_SIGMA**2 if link.rejection == Rejection.NO_CORRECTION else 0
+    )
     return code - distance - zenith_delay * mapping, 1 / variance if sine >= math.sin(mask) else 0.0
 
 

@@ -66,7 +66,10 @@ class Station:
         self.place.rows["eccentricity"] = self.equipment.eccentricity
         now = self.equipment.info
         if self.started and before.antenna and (before.eccentricity or now.antenna != before.antenna):
-            heights = {"old_height_m": (before.eccentricity or (0, 0, 0))[2], "new_height_m": self.equipment.eccentricity[2]}
+            heights = {
+                "old_height_m": (before.eccentricity or (0, 0, 0))[2],
+                "new_height_m": self.equipment.eccentricity[2],
+            }
             self._note(EventKind.ANTENNA_CHANGE, old_antenna=before.antenna, new_antenna=now.antenna, **heights)
             self.reset("the antenna changed")
         elif self.started:

@@ -47,9 +47,9 @@ TRACK = np.dtype(
         ("code_signal", "i2", CARRIERS),
         ("code_kind", "i1", CARRIERS),
         ("strikes", "i1", CARRIERS),  # epochs in a row in which the phase failed its test
-        ("half_cycle", "?", CARRIERS),
-        ("slipped", "?", CARRIERS),  # since the filter last used the carrier
-        ("code_changed", "?", CARRIERS),
+        ("half_cycle", "u1", CARRIERS),
+        ("slipped", "u1", CARRIERS),  # since the filter last used the carrier
+        ("code_changed", "u1", CARRIERS),
     ],
     align=True,
 )

@@ -2,12 +2,12 @@
 
 import math
 
+import numpy as np
+
 from rtppp.satellites.broadcast import is_beidou_geo
 from rtppp.troposphere.asymmetry import Basis, adw_distance, wet_design
 from streams.gnss import SLOTS
 from streams.kernels import Array, Record, kernel
-
-import numpy as np
 
 SIN_TYPE, SIN_INVERSE, SIN_SQRT, EXP_TYPE, COS_TYPE, SIN_BELOW_30 = range(6)
 CONTROL_AZIMUTHS = 12

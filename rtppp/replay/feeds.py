@@ -10,7 +10,7 @@ from streams.gpstime import HOUR, MINUTE
 from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind, SsrMessage, Vtec, Weather
 
 AHEAD = MINUTE
-"""The stamps of a stream's systems and kinds are not quite in order. The engine chooses by time, so early does no harm."""
+"""The stamps of a stream's systems and kinds are not quite in order. The engine chooses by time, so early is safe."""
 EPHEMERIS_LEAD, EPHEMERIS_WILD = 6 * HOUR, 24 * HOUR
 _TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
 

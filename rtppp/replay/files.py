@@ -1,6 +1,7 @@
 """The messages of a source's files, whatever their format."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 from streams.archives import expand, open_unpacked
@@ -9,6 +10,7 @@ from streams.gnss import System
 from streams.messages import Epoch, Message
 from streams.rinex import Kind, kind, read_navigation, read_observations
 from streams.rinex.met import read_met
+from streams.rtcm.dating import stated_time
 from streams.rtcm.decoder import RtcmDecoder
 from streams.transport.saved_reply import stream_of
 
@@ -67,6 +69,11 @@ class FileSource:
         """Navigation first, then observations by their first epoch. Others stay in the order given."""
         among_several = self.kinds[path] is Kind.OBSERVATION and len(self.kinds) > 1
         return self.kinds[path] is not Kind.NAVIGATION, (_first_epoch(path) or 0) if among_several else 0
+
+
+def date_of_recording(path: Path, now: int) -> int | None:
+    """By the weeks that its first ephemerides state."""
+    return stated_time(b"".join(islice(_chunks(path), 16)), now)
 
 
 def _first_epoch(path: Path) -> int | None:

@@ -11,7 +11,7 @@ from rtppp.engine import Engine
 from rtppp.errors import ConfigError
 from rtppp.library import Products, load_products
 from rtppp.replay.feeds import correction_feeds, weather_feeds
-from rtppp.replay.files import FileSource
+from rtppp.replay.files import FileSource, date_of_recording
 from rtppp.solution import Solution
 from streams.errors import InputError
 from streams.gnss import System
@@ -80,9 +80,14 @@ class Replay:
         known = [time for time in map(recording_start, recordings) if time]
         if recordings and not known:
             known = [time for source in self._sources.values() if (time := source.first_epoch())]
+        now = from_utc(datetime.now(UTC))
+        if not known:
+            known = [time for path in recordings if (time := date_of_recording(path, now))][:1]
         if recordings and not known:
-            log.warning("%s carries no week and is taken to be of this one; if it is older, set replay.near", recordings[0])
-        return min(known, default=from_utc(datetime.now(UTC)))
+            log.warning(
+                "%s carries no week and is taken to be of this one; if it is older, set replay.near", recordings[0]
+            )
+        return min(known, default=now)
 
 
 def replay(
@@ -100,4 +105,6 @@ def _refuse_live_sources(config: Config) -> None:
     sources["corrections.sources"] = tuple(text for service in config.corrections.services for text in service.sources)
     for key, texts in sources.items():
         if any("://" in text for text in texts):
-            raise ConfigError(f"{key} is a live stream, and this command reads files; use `rtppp run`, or record it first")
+            raise ConfigError(
+                f"{key} is a live stream, and this command reads files; use `rtppp run`, or record it first"
+            )

@@ -22,7 +22,7 @@ BIASES = np.dtype(
         ("bias", "f4", CODE_SLOTS),
         ("signal", "i2", CODE_SLOTS),
         ("discontinuity", "u1", CODE_SLOTS),
-        ("integer", "?", CODE_SLOTS),
+        ("integer", "u1", CODE_SLOTS),
     ],
     align=True,
 )

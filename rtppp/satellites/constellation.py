@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 from rtppp.config.inputs import CorrectionsConfig, Service
+from rtppp.library import Products
 from rtppp.models.celestial import Heavens
 from rtppp.models.tec_maps import TecMaps
-from rtppp.library import Products
 from rtppp.satellites.biases import attach_biases
 from rtppp.satellites.ephemerides import Ephemerides, fill_from_broadcast
 from rtppp.satellites.precise import PreciseProducts
@@ -120,7 +120,9 @@ class Constellation:
 
 
 def _reference_point(service: Service) -> int:
-    by_name = "com" if any(source.rpartition("/")[2].upper().startswith("SSRC") for source in service.sources) else "apc"
+    by_name = (
+        "com" if any(source.rpartition("/")[2].upper().startswith("SSRC") for source in service.sources) else "apc"
+    )
     if (service.reference_point or by_name) == "com":
         return CENTRE_OF_MASS
     return FIRST_FREQUENCY if service.apc_reference == "first-frequency" else IONOSPHERE_FREE

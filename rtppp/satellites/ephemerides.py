@@ -1,5 +1,7 @@
 """The broadcast ephemerides in hand, and the choice among them."""
 
+import numpy as np
+
 from rtppp.geodesy import store
 from rtppp.satellites.broadcast import EPHEMERIS, broadcast_state, ephemeris_row
 from rtppp.satellites.state import NOMINAL_FLIGHT
@@ -9,8 +11,6 @@ from streams.gnss import SLOTS, SPEED_OF_LIGHT, UNKNOWN_CHANNEL
 from streams.gpstime import HOUR
 from streams.kernels import Array, Rows, kernel
 from streams.messages import Ephemeris, GlonassEphemeris
-
-import numpy as np
 
 VALIDITY = (3 * HOUR, HOUR, 4 * HOUR, 6 * HOUR, 3 * HOUR)
 """The largest |t - toe|, by system. Keys repeat, so a match alone is not enough."""
@@ -85,7 +85,7 @@ def nearest(timeline: Timeline, satellite: int, time: int) -> int:
 
 @kernel
 def fill_from_broadcast(states: Rows, satellites: Array, time: int, timeline: Timeline, fnav: Timeline) -> None:
-    """Give the satellites that have no corrected state their broadcast one, which is good for a single-point solution."""
+    """Give the satellites that have no corrected state their broadcast one, good for a single-point solution."""
     for satellite in satellites:
         state = states[satellite]
         if state.rejection != Rejection.NO_EPHEMERIS:

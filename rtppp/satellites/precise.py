@@ -1,18 +1,19 @@
 """Orbits and clocks interpolated from SP3 and RINEX clock files."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from rtppp.geodesy import Vector, dot, norm, store, subtract, vector
+from rtppp.geodesy import Vector, dot, norm, store, vector
 from rtppp.products.clock import Clocks
 from rtppp.products.sp3 import Orbits
-from rtppp.satellites.biases import Biases, attach_biases
+from rtppp.satellites.biases import Biases
 from rtppp.satellites.state import NOMINAL_FLIGHT
-from rtppp.satellites.timeline import MODELLED, latest
+from rtppp.satellites.timeline import MODELLED
 from rtppp.solution import Rejection
 from streams.gnss import SPEED_OF_LIGHT
 from streams.gpstime import DAY, MINUTE, SECOND
 from streams.kernels import Array, Rows, kernel
-from typing import NamedTuple
 
 NODES = 10
 LONGEST_CLOCK_GAP = 15 * MINUTE
@@ -114,7 +115,9 @@ def choose_nodes(times: Array, known: Array, index: int, step: int, nodes: Array
 
 
 @kernel
-def interpolate_orbit(times: Array, positions: Array, nodes: Array, time: int, work: Array) -> tuple[Vector, Vector, float]:
+def interpolate_orbit(
+    times: Array, positions: Array, nodes: Array, time: int, work: Array
+) -> tuple[Vector, Vector, float]:
     """Position, velocity, and the size of the polynomial's last term, which bounds its error (Newton's form)."""
     offsets, differences, result = work[0], work[1], work[2]
     for i in range(NODES):
@@ -165,7 +168,9 @@ def fill_from_products(
         orbit_row, clock_row = orbits.row[satellite], clocks.row[satellite]
         if orbit_row < 0 or clock_row < 0:
             continue
-        clock, variance = interpolate_clock(clocks.times, clocks.values[clock_row], clock_index, sent, wander[clock_row])
+        clock, variance = interpolate_clock(
+            clocks.times, clocks.values[clock_row], clock_index, sent, wander[clock_row]
+        )
         positions, step = orbits.values[orbit_row], steps[orbit_row]
         index = last_known(orbits.times, positions[:, 0], orbit_index, time, step)
         if np.isnan(clock) or index < 0 or not choose_nodes(orbits.times, positions[:, 0], index, step, nodes):

@@ -5,7 +5,7 @@ import math
 from collections import deque
 
 from rtppp.config.inputs import Service
-from rtppp.satellites.biases import Biases, attach_biases
+from rtppp.satellites.biases import Biases
 from rtppp.satellites.ssr import CLOCK, CORRECTION, HIGH_RATE, ISSUES, ORBIT, URA, fill_from_ssr, insert
 from rtppp.satellites.timeline import Timeline
 from streams.gnss import System

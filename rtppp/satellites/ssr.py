@@ -33,9 +33,7 @@ CORRECTION_DRIFT = 1e-4  # m/s
 
 
 @kernel
-def insert(
-    timeline: Timeline, kind: int, rows: Rows, time: int, interval_s: int, issue: int, key_mask: int
-) -> bool:
+def insert(timeline: Timeline, kind: int, rows: Rows, time: int, interval_s: int, issue: int, key_mask: int) -> bool:
     """File one kind of correction from rows of SSR_STATE. False if the timeline needs room first."""
     for row in rows:
         satellite = np.int64(row.satellite)
@@ -115,7 +113,8 @@ def fill_from_ssr(
 ) -> None:
     freshest = np.zeros(MODELLED // SLOTS, np.int64)
     for satellite in satellites:
-        if (index := latest(clocks.counts, clocks.times, satellite, time)) >= 0:
+        index = latest(clocks.counts, clocks.times, satellite, time)
+        if index >= 0:
             freshest[satellite // SLOTS] = max(freshest[satellite // SLOTS], clocks.times[satellite, index])
 
     for satellite in satellites:

@@ -32,7 +32,7 @@ STATE = np.dtype(
         ("phase_bias", "f4", BANDS),  # m, to be added; NaN for none
         ("pattern", "i2", BANDS),  # index into the table of antenna patterns
         ("discontinuity", "u1", BANDS),
-        ("integer", "?", BANDS),
+        ("integer", "u1", BANDS),
         ("stale_phase_biases", "?"),
         ("attitude_uncertain", "?"),
     ],

@@ -22,7 +22,9 @@ class Timeline(NamedTuple):
 
     @classmethod
     def empty(cls, row: Any, length: int = 8) -> "Timeline":
-        return cls(np.zeros(MODELLED, np.int64), np.zeros((MODELLED, length), np.int64), np.zeros((MODELLED, length), row))
+        return cls(
+            np.zeros(MODELLED, np.int64), np.zeros((MODELLED, length), np.int64), np.zeros((MODELLED, length), row)
+        )
 
     def with_room(self, horizon: int) -> "Timeline":
         """Forget what no epoch from `horizon` on can need, and grow if that frees too little."""

@@ -91,7 +91,9 @@ def pattern_rows(patterns: list[Pattern]) -> Rows:
 
 
 def _phase_centres(antenna: Antenna, system: System, time: int) -> tuple[Array, dict[int, Pattern]]:
-    by_band = {band: antenna.pattern(system, band) for band in range(BANDS) if not math.isnan(FREQUENCIES[system, band])}
+    by_band = {
+        band: antenna.pattern(system, band) for band in range(BANDS) if not math.isnan(FREQUENCIES[system, band])
+    }
     pair = list(CLOCK_BANDS[system])
     weights = FREQUENCIES[system, pair] ** 2 * (1, -1)
     offsets = np.array([by_band[band].offset for band in pair])

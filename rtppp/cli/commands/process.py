@@ -17,11 +17,15 @@ if TYPE_CHECKING:
 
 @click.command("process", short_help="Solve recordings or RINEX files at full speed.")
 @config_argument
-@click.option("--out", "directory", required=True, type=click.Path(file_okay=False, path_type=Path), help="Output folder.")
+@click.option(
+    "--out", "directory", required=True, type=click.Path(file_okay=False, path_type=Path), help="Output folder."
+)
 @from_option
 @to_option
 @click.option("--smooth", is_flag=True, help="Smooth the met records with all later data, up to a day ahead.")
-@click.option("--workers", type=click.IntRange(1, 256), help="Processes to share the stations. Default: daemon.workers.")
+@click.option(
+    "--workers", type=click.IntRange(1, 256), help="Processes to share the stations. Default: daemon.workers."
+)
 @set_option
 def command(
     config_path: Path,
