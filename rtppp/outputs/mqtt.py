@@ -2,31 +2,31 @@
 
 import asyncio
 import logging
-import math
 import random
 import socket
 import ssl
 import time
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import aiomqtt
 
 from rtppp.config.service import MqttConfig
 from rtppp.errors import ConfigError
+from rtppp.outputs.mqtt_batches import BatchChannel
 from rtppp.outputs.queue import MessageQueue, Publication
 
-IN_FLIGHT = 128
-"""Messages sent and not yet acknowledged. It allows 2,500 messages a second to a broker 50 ms away."""
+IN_FLIGHT = 256
+"""Messages sent and not yet acknowledged. It allows 5,000 messages a second to a broker 50 ms away."""
 ACKNOWLEDGEMENT_TIMEOUT_S = 60.0
 LONGEST_RETRY_S = 10.0
 _KEEPALIVE_S = 30
 _INCOMING_LIMIT = 10_000
 
 log = logging.getLogger(__name__)
-# aiomqtt's own lines repeat what is reported here, and warn of every burst.
+# aiomqtt's own lines repeat what is reported here.
 _library_log = logging.getLogger("aiomqtt.quiet")
 _library_log.disabled = True
 
@@ -62,8 +62,8 @@ def _file_fault(error: OSError, wanted: str) -> str:
 
 
 def _explain(error: BaseException) -> str:
-    while isinstance(error, BaseExceptionGroup):
-        error = error.exceptions[0]
+    if isinstance(error.__cause__, aiomqtt.MqttError) and not isinstance(error.__cause__, aiomqtt.MqttCodeError):
+        error = error.__cause__
     text = str(error)
     if "Not authorized" in text or "Bad user name" in text:
         return "it refuses the login; check the user and the password in mqtt.url"
@@ -82,7 +82,6 @@ class Publisher:
 
     def __init__(self, config: MqttConfig, queue: MessageQueue, client_id: str, presence: Presence) -> None:
         self.queue = queue
-        self.connected = False
         self.acknowledged = 0
         self.reconnections = 0
         self.last_error: str | None = None
@@ -91,14 +90,17 @@ class Publisher:
         self._client_id = client_id
         self._presence = presence
         self._subscriptions: Mapping[str, Callable[[bytes], None]] = {}
-        self._idle_lanes: deque[asyncio.Future[None]] = deque()
+        self._channel: BatchChannel | None = None
         self._resubscribe = asyncio.Event()
 
+    @property
+    def connected(self) -> bool:
+        return self._channel is not None
+
     def publish(self, messages: Sequence[Publication]) -> None:
-        self.queue.put(messages)
-        for _ in range(min(len(messages), len(self._idle_lanes))):
-            if not (lane := self._idle_lanes.pop()).done():
-                lane.set_result(None)
+        if messages:
+            self.queue.put(messages)
+            self._send()
 
     def subscribe(self, subscriptions: Mapping[str, Callable[[bytes], None]]) -> None:
         """Replace the topics that are listened to, each with the receiver of its payloads."""
@@ -124,8 +126,6 @@ class Publisher:
                     log.warning("MQTT broker %s: %s; messages are queued meanwhile", self._broker.address, cause)
                 self.last_error = cause
             finally:
-                self.connected = False
-                self._idle_lanes.clear()
                 self.queue.rewind()
             delay = 0.5 if time.monotonic() - began > 2 * LONGEST_RETRY_S else min(1.5 * delay, LONGEST_RETRY_S)
             await asyncio.sleep(delay * random.uniform(0.7, 1.0))
@@ -141,50 +141,48 @@ class Publisher:
             will=aiomqtt.Will(presence.topic, presence.lost, qos=1, retain=True),
             keepalive=_KEEPALIVE_S,
             tls_context=self._tls,
-            # The lanes set the limit. paho's own would walk through all messages in flight at each acknowledgement.
-            max_inflight_messages=0,
             max_queued_incoming_messages=_INCOMING_LIMIT,
             socket_options=[(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)],
             logger=_library_log,
         )
-        client.pending_calls_threshold = 2 * IN_FLIGHT
+        channel = BatchChannel(client, self._acknowledge)
         async with client:
             await client.publish(presence.topic, presence.online, qos=1, retain=True)
-            self.connected, self.last_error = True, None
+            self.last_error = None
             log.info("MQTT broker %s: connected", self._broker.address)
             try:
-                await self._converse(client)
+                await self._converse(client, channel)
             except asyncio.CancelledError:
                 with suppress(aiomqtt.MqttError):
                     await client.publish(presence.topic, presence.stopped, qos=1, retain=True, timeout=2)
                 client.timeout = 2
                 raise
 
-    async def _converse(self, client: aiomqtt.Client) -> None:
+    async def _converse(self, client: aiomqtt.Client, channel: BatchChannel) -> None:
         """Until the first of its tasks fails."""
+        self._channel = channel
+        self._send()
         jobs = [self._receive(client), self._keep_subscribed(client), self._watch()]
-        tasks = [asyncio.create_task(job) for job in jobs + [self._lane(client) for _ in range(IN_FLIGHT)]]
+        tasks = [asyncio.create_task(job) for job in jobs]
         try:
             await asyncio.gather(*tasks)
         finally:
+            self._channel = None
             for task in tasks:
                 task.cancel()
             await asyncio.gather(*tasks, return_exceptions=True)
 
-    async def _lane(self, client: aiomqtt.Client) -> None:
-        """Carry one message at a time. The order holds, as nothing is awaited between taking one and sending it."""
-        loop = asyncio.get_running_loop()
-        while True:
-            while taken := self.queue.take():
-                number, (topic, payload) = taken
-                await client.publish(topic, payload, qos=1, timeout=math.inf)
-                self.queue.acknowledge(number)
-                self.acknowledged += 1
-            self._idle_lanes.append(wakeup := loop.create_future())
-            await wakeup
+    def _send(self) -> None:
+        if self._channel:
+            self._channel.send(islice(iter(self.queue.take, None), IN_FLIGHT - len(self._channel.in_flight)))
+
+    def _acknowledge(self, numbers: list[int]) -> None:
+        for number in numbers:
+            self.queue.acknowledge(number)
+        self.acknowledged += len(numbers)
+        self._send()
 
     async def _watch(self) -> None:
-        """One timer for all messages in flight; one each would double the cost of publishing."""
         seen, since = self.acknowledged, time.monotonic()
         while True:
             await asyncio.sleep(0.25)
