@@ -1,0 +1,114 @@
+# docs/operations.md says what each alert means and what to do. Test with: promtool test rules alerts_test.yml
+groups:
+  - name: rtppp
+    rules:
+      - alert: RtpppDown
+        expr: up{job="rtppp"} == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "rtppp at {{ $labels.instance }} does not answer"
+
+      - alert: RtpppWorkerRestarting
+        expr: increase(rtppp_worker_restarts_total[30m]) > 0 or rtppp_worker_up == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "Worker {{ $labels.worker }} of {{ $labels.instance }} died"
+
+      - alert: RtpppOverloaded
+        expr: sum by (instance) (rate(rtppp_station_skipped_epochs_total[2m])) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} cannot keep up and thins epochs"
+
+      - alert: RtpppReloadFailed
+        expr: rtppp_config_reload_successful == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} refused its new configuration"
+
+      - alert: RtpppStateNotWritten
+        expr: >-
+          increase(rtppp_checkpoint_write_errors_total[10m]) > 0
+          or increase(rtppp_mqtt_queue_write_errors_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} cannot write to its state directory"
+
+      - alert: RtpppBrokerDisconnected
+        expr: rtppp_mqtt_connected == 0
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has no connection to the MQTT broker"
+
+      - alert: RtpppQueueFilling
+        expr: rtppp_mqtt_queue_bytes / rtppp_mqtt_queue_limit_bytes > 0.5
+        for: 2m
+        labels: {severity: warning}
+        annotations:
+          summary: "The MQTT queue of {{ $labels.instance }} is over half full"
+
+      - alert: RtpppMessagesDropped
+        expr: increase(rtppp_mqtt_dropped_messages_total[10m]) > 0
+        labels: {severity: critical}
+        annotations:
+          summary: "{{ $labels.instance }} has lost messages"
+
+      - alert: RtpppSourceDown
+        expr: rtppp_source_connected == 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "No data from {{ $labels.source }}"
+
+      - alert: RtpppSourceCorrupt
+        expr: rate(rtppp_source_crc_errors_total[10m]) > 0.05 * rate(rtppp_source_frames_total[10m])
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "Many frames from {{ $labels.source }} are damaged"
+
+      - alert: RtpppCorrectionsStale
+        expr: >-
+          min by (instance) (rtppp_station_correction_age_seconds
+          and rtppp_station_silence_seconds < 120) > 60
+        for: 2m
+        labels: {severity: critical}
+        annotations:
+          summary: "The corrections at {{ $labels.instance }} are over a minute old"
+
+      - alert: RtpppStationSilent
+        expr: rtppp_station_silence_seconds > 600
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} has had no solution for ten minutes"
+
+      - alert: RtpppStationSingle
+        expr: rtppp_station_status{status="single"} == 1 and ignoring (status) rtppp_station_silence_seconds < 600
+        for: 10m
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} has only code solutions"
+
+      - alert: RtpppStationNotConverged
+        expr: rtppp_station_converged == 0 and rtppp_station_silence_seconds < 600
+        for: 3h
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} has not converged in three hours"
+
+      - alert: RtpppStationErrors
+        expr: increase(rtppp_station_errors_total[30m]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "rtppp failed on epochs of station {{ $labels.station }}"
+
+      - alert: RtpppStationMoved
+        expr: increase(rtppp_station_events_total{event=~"displacement|antenna_change"}[1h]) > 0
+        labels: {severity: warning}
+        annotations:
+          summary: "Station {{ $labels.station }} reports {{ $labels.event }}"

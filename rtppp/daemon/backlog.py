@@ -1,0 +1,50 @@
+"""A station's input that waits for the engine, and the rule that thins it in overload."""
+
+from collections import deque
+
+from rtppp.config.schema import StationConfig
+from streams.gpstime import MILLISECOND, SECOND
+from streams.messages import Epoch, Message, Weather
+
+_SLACK = 10 * MILLISECOND
+
+
+class Backlog:
+    def __init__(self, station: StationConfig, met_interval_s: int) -> None:
+        self.station = station
+        self.messages: deque[tuple[Message, float]] = deque()
+        """In the order of their stream, each with its arrival by the monotonic clock."""
+        self.reading: tuple[Weather, float] | None = None
+        """The newest of a sensor that tells no time."""
+        self._met_interval_s = met_interval_s
+        self._lag_s = 0.0
+        self._last: tuple[int, float] | None = None
+        self._thin_before = 0
+
+    def is_thinned(self, time: int, waited_s: float, now: float, max_lag_s: float) -> bool:
+        """The overload rule, asked once for each epoch as it leaves the backlog.
+
+        Data that come faster than real time wait, but lose nothing against the clock while the engine too is faster
+        than real time. Data that the network delayed have lost against the clock, but do not wait. Overload is both.
+        """
+        if self._last and time > self._last[0]:
+            lost_s = now - self._last[1] - (time - self._last[0]) / SECOND
+            self._lag_s = max(self._lag_s + min(lost_s, max(waited_s, 0.0)), 0.0) if self.messages else 0.0
+        self._last = time, now
+        if time >= self._thin_before:
+            # The newest is solved whatever the lag is by then, or a station could be left without any solution.
+            chosen, self._thin_before = time == self._thin_before, 0
+            if chosen or self._lag_s <= max_lag_s:
+                return False
+            epochs = (message.time for message, _ in reversed(self.messages) if isinstance(message, Epoch))
+            self._thin_before = next(filter(self._is_wanted, epochs), 0)
+        return time < self._thin_before and self._is_wanted(time) and not _is_on(time, self._met_interval_s)
+
+    def _is_wanted(self, time: int) -> bool:
+        interval_s = self.station.filter.interval_s
+        return not interval_s or _is_on(time, interval_s)
+
+
+def _is_on(time: int, interval_s: float) -> bool:
+    """An unsteered receiver's tags are off by some milliseconds."""
+    return (time + _SLACK) % max(round(interval_s * SECOND), 1) <= 2 * _SLACK

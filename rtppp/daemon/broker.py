@@ -1,0 +1,63 @@
+"""The daemon's dealings with the broker besides solutions: its name, its status, and the topics of met sensors."""
+
+import logging
+import re
+import socket
+import zlib
+from collections import defaultdict
+from collections.abc import Callable
+from functools import partial
+
+from rtppp import __version__
+from rtppp.config.schema import Config
+from rtppp.daemon.checkpoints import own_folder
+from rtppp.daemon.crew import Crew
+from rtppp.daemon.shards import Shard
+from rtppp.outputs.messages import SCHEMA, encode
+from rtppp.outputs.mqtt import Presence, Publisher
+from rtppp.outputs.queue import MessageQueue
+from streams.errors import InputError
+from streams.weather_json import parse_weather
+
+log = logging.getLogger(__name__)
+
+
+def daemon_id(config: Config, shard: Shard) -> str:
+    name = (config.mqtt and config.mqtt.id) or re.sub(r"[^A-Za-z0-9_.-]", "_", socket.gethostname()) or "rtppp"
+    return f"{name}-{shard.label}" if shard.label else name
+
+
+def make_publisher(config: Config, shard: Shard, origin: str, started: str) -> Publisher | None:
+    """`origin` tells this daemon from others of the same name, since a broker lets only one client have a name."""
+    if (mqtt := config.mqtt) is None:
+        return None
+    name = daemon_id(config, shard)
+    about = {"schema": SCHEMA, "id": name, "version": __version__, "shard": str(shard), "started": started}
+    online, stopped, lost = (
+        encode(about | {"status": status, "reason": reason}, mqtt.encoding)
+        for status, reason in (("online", None), ("offline", "stopped"), ("offline", "connection lost"))
+    )
+    presence = Presence(f"{mqtt.prefix}/_daemon/{name}/status", online, stopped, lost)
+    folder = own_folder(config.state.directory, shard) / "queue" if config.state else None
+    queue = MessageQueue(folder, round(mqtt.queue_mb * 1e6) if mqtt.queue_mb else None)
+    if queue:
+        log.info("%d messages from before the restart wait for the broker", len(queue))
+    return Publisher(mqtt, queue, f"rtppp-{name}-{zlib.crc32(origin.encode(errors='replace')):08x}", presence)
+
+
+def sensor_subscriptions(config: Config, crew: Crew) -> dict[str, Callable[[bytes], None]]:
+    stations = defaultdict(list)
+    for station in config.stations:
+        if station.sensor and station.sensor.topic:
+            stations[station.sensor.topic].append(station.name)
+    return {topic: partial(_take_reading, crew, topic, names) for topic, names in stations.items()}
+
+
+def _take_reading(crew: Crew, topic: str, names: list[str], payload: bytes) -> None:
+    try:
+        reading = parse_weather(payload, arrival=0)
+    except InputError as error:
+        log.warning("met sensor on topic %s: %s", topic, error)
+        return
+    for name in names:
+        crew.sense(name, reading, dated=reading.time != 0)

@@ -1,0 +1,241 @@
+"""Ties sources, workers and outputs together, and keeps them in step with the configuration."""
+
+import asyncio
+import logging
+import math
+import time
+from collections.abc import Collection
+from contextlib import AsyncExitStack
+from datetime import UTC, datetime
+from typing import Any, Self
+
+from rtppp import __version__
+from rtppp.config.schema import OVERRIDABLE, Config
+from rtppp.daemon.broker import daemon_id, make_publisher, sensor_subscriptions
+from rtppp.daemon.checkpoints import SHARED, CheckpointStore, own_folder
+from rtppp.daemon.clock import StreamClock
+from rtppp.daemon.crew import Crew
+from rtppp.daemon.keeper import Keeper
+from rtppp.daemon.metrics import Latencies
+from rtppp.daemon.page import StatusBoard
+from rtppp.daemon.report import Report
+from rtppp.daemon.shards import Shard
+from rtppp.daemon.solver import Solver
+from rtppp.daemon.sources import Sources, needs
+from rtppp.outputs.files import FileOutputs
+from streams.rtcm.decoder import compile_kernels
+from streams.transport.address import parse_address
+from streams.transport.recording import Recorder
+
+TICK_S = 0.25
+FINISH_S = 20.0
+DRAIN_S = 5.0
+"""How long the workers, and then the broker, may take at the end."""
+RECENT_S = 60.0
+"""For how long skipped epochs count as a problem."""
+_RELOADABLE = ("stations", "connections", *OVERRIDABLE)
+
+log = logging.getLogger(__name__)
+
+
+class Supervisor:
+    """Entering it starts the workers, `watch` connects the sources, and leaving it flushes everything."""
+
+    def __init__(self, config: Config, shard: Shard, origin: str) -> None:
+        self.config, self.shard = config, shard
+        self.reload_error: str | None = None
+        self.latencies = Latencies()
+        self._started = datetime.now(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
+        self._clock = StreamClock(config.replay.near)
+        self.publisher = make_publisher(config, shard, origin, self._started)
+        store = config.state and CheckpointStore(config.state.directory, shard, self._clock.start, self._clock.near())
+        self.keeper = Keeper(config, store, self.publisher.queue if self.publisher else None)
+        self.crew = Crew(config, self.keeper, self._deliver)
+        self.sources = Sources(self.crew, self._clock)
+        self.board = StatusBoard(config.stations, self._describe_sources, self._describe)
+        self._files: FileOutputs | None = None
+        self._workers: list[asyncio.Task[None]] = []
+        self._skipped_at = -math.inf
+        self._exits = AsyncExitStack()
+
+    async def __aenter__(self) -> Self:
+        config = self.config
+        async with AsyncExitStack() as exits:
+            if config.output.directory:
+                self._files = exits.enter_context(FileOutputs(config, config.output.directory, periodic=True))
+            elif "formats" in config.output.model_fields_set:
+                log.warning("output.formats is set, but no files are written without output.directory")
+            if recording := config.recording:
+                folder = own_folder(recording.directory, self.shard)
+                self.sources.recorder = Recorder(folder, *recording.limits, near=config.replay.near)
+                exits.callback(self.sources.recorder.close)
+            if self.publisher:
+                exits.callback(self.publisher.queue.close)
+            exits.push_async_callback(self.keeper.close)
+            for station in config.stations:
+                self.crew.add_station(station)
+            self._clock.latest = shared.time if (shared := self.keeper.load(SHARED)) else None
+            compile_kernels()
+            exits.push_async_callback(_cancel, self._workers)
+            await self._start_workers()
+            if self.publisher:
+                exits.push_async_callback(_cancel, [asyncio.create_task(self.publisher.run())])
+                exits.push_async_callback(self._drain)
+            exits.push_async_callback(self._finish_workers)
+            exits.push_async_callback(self.sources.close)
+            self._exits = exits.pop_all()
+        share = f" as shard {self.shard}" if self.shard.label else ""
+        log.info("rtppp %s solves %s%s", __version__, _counted(self.crew.stations, "station"), share)
+        if not (config.mqtt or self._files):
+            log.warning("solutions go only to the status page and the metrics: add [mqtt] or output.directory")
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._exits.aclose()
+
+    async def watch(self, stop: asyncio.Event) -> None:
+        """Work until `stop` is set."""
+        await self._connect(self.config)
+        while not stop.is_set():
+            await asyncio.sleep(TICK_S)
+            now = time.monotonic()
+            for source in self.sources:
+                source.close_epoch(now)
+            for worker in self._workers:
+                if worker.done():
+                    worker.result()
+
+    async def reload(self, new: Config) -> None:
+        """Take over the stations and the connections of a configuration."""
+        old = self.config
+        taken = _RELOADABLE + (("corrections",) if _without_logins(new) == _without_logins(old) else ())
+        config = old.model_copy(update={section: getattr(new, section) for section in taken})
+        needs(config)  # raises before anything has changed
+        before, after = ({station.name: station for station in each.stations} for each in (old, config))
+        removed, added = [name for name in before if name not in after], [name for name in after if name not in before]
+        changed = [name for name in after if before.get(name, after[name]) != after[name]]
+        if added or changed:
+            self.crew.order_all(Solver.reread_products)
+        for name in removed:
+            self.crew.remove_station(name)
+            self.board.remove_station(name)
+        for name in added:
+            self.crew.add_station(after[name])
+        for name in changed:
+            self.crew.change_station(after[name])
+        for name in added + changed:
+            self.board.add_station(after[name])
+        if self._files:
+            self._files.reconfigure(config)
+        self.config = config
+        await self._connect(config)
+        counts = (len(added), len(changed), len(removed))
+        log.info("configuration reloaded: %d stations added, %d changed, %d removed", *counts, extra={"always": True})
+        if pending := [f"[{section}]" for section, value in new if value != getattr(config, section)]:
+            log.warning("changes to %s take effect at the next start", ", ".join(pending), extra={"always": True})
+
+    def is_busy(self) -> bool:
+        """Whether solutions are on their way, so that other work had better wait."""
+        return self.crew.busy or bool(self.publisher and self.publisher.connected and self.publisher.queue)
+
+    def problems(self) -> list[str]:
+        """What an operator should know, in a few words each."""
+        found = [f"worker {worker.number} is down" for worker in self.crew.workers if not worker.up]
+        if down := [source for source in self.sources if not source.health.connected]:
+            found.append(f"no data from {_counted(down, 'source')}")
+        if self.publisher and not self.publisher.connected:
+            found.append(f"the broker is not connected ({self.publisher.last_error or 'connecting'})")
+        if time.monotonic() - self._skipped_at < RECENT_S:
+            found.append("overloaded: epochs are being thinned")
+        if self.reload_error:
+            found.append("the last reload failed; the log says why")
+        return found
+
+    async def _start_workers(self) -> None:
+        """The first alone, so that only one compiles the kernels."""
+        for workers in (self.crew.workers[:1], self.crew.workers[1:]):
+            self._workers += [asyncio.create_task(worker.run()) for worker in workers]
+            while not all(worker.started.is_set() for worker in workers):
+                for ended in (await asyncio.wait(self._workers, timeout=0.01))[0]:
+                    ended.result()
+
+    async def _finish_workers(self) -> None:
+        running = [task for task, worker in zip(self._workers, self.crew.workers) if worker.up]
+        self.crew.order_all(Solver.finish)
+        if running and (await asyncio.wait(running, timeout=FINISH_S))[1]:
+            log.error("a worker did not finish in %g s; its last checkpoints stay", FINISH_S)
+
+    async def _drain(self) -> None:
+        assert self.publisher
+        await self.publisher.drain(DRAIN_S)
+        if left := len(self.publisher.queue):
+            fate = "are kept for the next start" if self.config.state else "are lost, as there is no [state]"
+            log.warning("%d messages have not reached the broker and %s", left, fate)
+
+    async def _connect(self, config: Config) -> None:
+        await self.sources.match(needs(config))
+        if self.publisher:
+            self.publisher.subscribe(sensor_subscriptions(config, self.crew))
+
+    def _deliver(self, report: Report) -> None:
+        if self.publisher:
+            self.publisher.publish(report.publications)
+        now = time.monotonic()
+        for solution, arrival in report.solutions:
+            self.latencies.add(now - arrival)
+            self.board.add(solution, now - arrival)
+        if self._files:
+            for solution, _ in report.solutions:
+                self._files.write(solution)
+            self._files.settle(report.settled)
+        if report.skipped:
+            self._skipped_at = now
+            log.warning("overloaded: epochs are being thinned; add workers or shards, or raise filter.interval_s")
+
+    def _describe(self) -> dict[str, Any]:
+        publisher = self.publisher
+        return {
+            "id": daemon_id(self.config, self.shard),
+            "version": __version__,
+            "started": self._started,
+            "shard": str(self.shard) if self.shard.label else None,
+            "workers": len(self.crew.workers),
+            "mqtt_connected": publisher and publisher.connected,
+            "queued_messages": len(publisher.queue) if publisher else 0,
+            "dropped_messages": publisher.queue.dropped if publisher else 0,
+            "problems": self.problems(),
+        }
+
+    def _describe_sources(self) -> list[dict[str, Any]]:
+        return [
+            {
+                "name": source.address.path if source.address.is_ntrip else source.address.label,
+                "address": source.address.label,
+                "stations": [station.config.name for station in source.stations],
+                "connected": source.health.connected,
+                "bytes": source.health.bytes,
+                "frames": source.health.frames,
+                "crc_errors": source.crc_errors,
+                "reconnections": source.health.reconnections,
+                "last_error": source.health.last_error,
+            }
+            for source in self.sources
+        ]
+
+
+def _without_logins(config: Config) -> list[Any]:
+    """The section [corrections] as the engine sees it."""
+    return [
+        (service.model_dump(exclude={"sources", "fallbacks"}), [parse_address(text).label for text in service.sources])
+        for service in config.corrections.services
+    ]
+
+
+def _counted(things: Collection[object], noun: str) -> str:
+    return f"{len(things)} {noun}{'' if len(things) == 1 else 's'}"
+
+
+async def _cancel(tasks: list[asyncio.Task[None]]) -> None:
+    for task in tasks:
+        task.cancel()
+    await asyncio.gather(*tasks, return_exceptions=True)
