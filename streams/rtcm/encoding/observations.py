@@ -24,7 +24,7 @@ _ROUGH_MS = 8  # a row of the workspace
 
 @kernel
 def _lock_indicator(seconds: float) -> int:
-    ms, doublings = int(min(seconds * 1000.0 + 0.5, 2.0**26)), 0
+    ms, doublings = int(min(seconds * 1000.0001 + 0.5, 2.0**26)), 0  # single precision may lie just under a step
     while ms >= 64:
         ms, doublings = ms >> 1, doublings + 1
     return ms + 32 * doublings
