@@ -1,10 +1,9 @@
 """Displacements by air pressure, by station: S1 and S2 coefficients, and series of the non-tidal rest."""
 
-import csv
 import math
 import re
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rtppp.products.blq import station_tables
+from rtppp.products.csv_table import csv_rows
 from streams.archives import expand, read_lines
 from streams.damage import DamageLog
 from streams.errors import InputError
@@ -85,7 +85,7 @@ def read_loading_series(paths: Iterable[str | Path]) -> dict[str, LoadingSeries]
 
 def _tide_rows(path: Path) -> Iterator[tuple[str, Array]]:
     damage = DamageLog(path)
-    for number, (name, *cells) in _csv_rows(path, TIDE_COLUMNS):
+    for number, (name, *cells) in csv_rows(path, TIDE_COLUMNS):
         try:
             yield _station(name), np.reshape(_metres(cells), (3, 4))
         except ValueError:
@@ -129,31 +129,13 @@ def _eost_samples(path: Path, site: str) -> Iterator[_Sample]:
 
 def _csv_samples(path: Path) -> Iterator[_Sample]:
     damage = DamageLog(path)
-    for number, (name, time, *cells) in _csv_rows(path, SERIES_COLUMNS):
+    for number, (name, time, *cells) in csv_rows(path, SERIES_COLUMNS):
         try:
             yield _station(name), _time(time), _metres(cells)
         except ValueError:
             damage.warn(
                 number, "this row is left out; it needs a station, a time such as 2024-01-31T06:00Z and numbers"
             )
-
-
-def _csv_rows(path: Path, columns: Sequence[str]) -> Iterator[tuple[int, list[str]]]:
-    """The cells of those columns, with each row's line number. Nothing if no line names them all."""
-    places: list[int] = []
-    separator = ","
-    for number, line in enumerate(read_lines(path), 1):
-        if not places:
-            separator = max(",;\t|", key=line.count)
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-        except csv.Error:
-            cells = [line]
-        names = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in cells]
-        if set(names) >= set(columns):
-            places = [names.index(column) for column in columns]
-        elif places and any(cells) and not line.startswith("#"):
-            yield number, [cells[place] if place < len(cells) else "" for place in places]
 
 
 def _station(cell: str) -> str:
