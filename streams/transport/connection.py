@@ -212,7 +212,7 @@ class NtripConnection(Connection):
             if len(self._body) > MAX_SOURCETABLE:
                 raise SourceError(Cause.BAD_REPLY, f"the sourcetable is larger than {MAX_SOURCETABLE >> 20} MiB")
             return b""
-        if self._body.lstrip()[:5].lower() in (b"<html", b"<!doc"):
+        if self._body.lstrip()[:5].lower().startswith((b"<html", b"<!doc")):
             raise web_page()
         if len(self._body) < 6:
             return b""

@@ -42,7 +42,7 @@ def require_serial() -> Any:
 def open_serial_port(address: Address) -> SerialPort:
     import termios
 
-    bits, parity, stop_bits = address.framing
+    bits, parity, stop_bits = tuple(address.framing)
     try:
         serial = require_serial()
         return SerialPort(
