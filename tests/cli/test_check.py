@@ -29,7 +29,7 @@ def streams(aira):
         return b"".join(raw for raw, _ in reader if keep(int.from_bytes(raw[3:5]) >> 4))
 
     station = frames("AIRA.rtcm3", lambda number: number not in EPHEMERIDES)
-    epoch = next(message for message in RtcmDecoder(0).feed(station) if isinstance(message, Epoch))
+    *_, epoch = (message for message in RtcmDecoder(0).feed(station) if isinstance(message, Epoch))
     made = {
         "AIRA": station,
         "L1": MsmEncoder().encode(Epoch(epoch.time, epoch.signals[epoch.signals["frequency"] > 1.5e9])),
@@ -68,7 +68,7 @@ def test_what_is_missing_is_named(aira, streams, tmp_path, corrections, station,
     for name, ((_, data),) in streams.items():
         (tmp_path / name).write_bytes(data)
     found = troubles(aira, tmp_path, corrections, station)
-    assert [text[: len(start)] for text, start in zip(found, expected, strict=True)] == expected, found
+    assert len(found) == len(expected) and all(map(str.startswith, found, expected)), found
 
 
 def test_connect_ends_as_soon_as_it_knows(aira, streams):
