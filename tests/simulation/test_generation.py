@@ -89,7 +89,7 @@ def test_corrected_phases_hold_the_true_integers():
 
 
 def test_a_slip_changes_the_integer_and_resets_the_lock_time():
-    scenario = replace(SHORT, sites=network(1), slips_per_hour=20)
+    scenario = replace(SHORT, sites=network(1), slips_per_hour=60)
     sights = next(blocks(scenario)).sights["S001"]
     satellite = sights["satellite"][sights["elevation"].argmax()]
     slipped = np.diff(sights["ambiguity"][sights["satellite"] == satellite, 0]) != 0

@@ -14,17 +14,19 @@ from streams.gpstime import HOUR, MINUTE
 from tests.needs import program, score, shared
 
 
-@pytest.mark.parametrize("system", [System.GPS, System.GALILEO], ids=lambda system: system.name)
-def test_rtklib_solves_the_streams_to_the_truth(system, tmp_path):
+@pytest.mark.parametrize(("systems", "weather"), [("GE", "front"), ("G", "calm"), ("E", "calm")])
+def test_rtklib_solves_the_streams_to_the_truth(systems, weather, tmp_path):
     program("rnx2rtkp")
     # RTKLIB pairs Galileo's E1 with E5b, which is the third frequency here.
-    write_case(Scenario(network(1), duration=3 * HOUR, systems=(system,), frequencies=3), tmp_path)
+    systems = tuple(map(System.from_letter, systems))
+    write_case(Scenario(network(1), duration=3 * HOUR, systems=systems, frequencies=3, weather=weather), tmp_path)
     subprocess.run([sys.executable, shared("tools/rtklib-baseline"), tmp_path, tmp_path / "out"], check=True)
     found = score(tmp_path, tmp_path / "out")["S001"]
     print(found)
     assert found["epochs"] > 350
     assert found["final_3d"] < 100
-    assert found["ztd_rms"] < 25
+    if weather == "calm":  # RTKLIB's ZTD lags a front by centimetres
+        assert found["ztd_rms"] < 10
 
 
 def test_rtklib_positions_with_the_broadcast_orbits_of_beidou_and_qzss(tmp_path):
@@ -38,8 +40,8 @@ def test_rtklib_positions_with_the_broadcast_orbits_of_beidou_and_qzss(tmp_path)
     convert = "convbin", "-r", "rtcm3", "-v", "3.04", "-tr", "2025/06/02", "00:00:00"
     run(*convert, "-o", "in.obs", "streams/S001.rtcm3")
     run(*convert, "-n", "in.nav", f"streams/{CORRECTIONS}.rtcm3")
-    options = "pos1-navsys=48\npos1-elmask=15\npos1-tropopt=saas\npos1-ionoopt=brdc\nout-solformat=xyz\nout-outstat=residual\n"
-    (tmp_path / "options").write_text(options)
+    options = "pos1-navsys=48 pos1-elmask=15 pos1-tropopt=saas pos1-ionoopt=brdc out-solformat=xyz out-outstat=residual"
+    (tmp_path / "options").write_text(options.replace(" ", "\n") + "\n")
     run("rnx2rtkp", "-k", "options", "-o", "out.pos", "in.obs", "in.nav")
     positions = np.loadtxt(tmp_path / "out.pos", comments="%", usecols=(2, 3, 4))
     assert len(positions) == 40
