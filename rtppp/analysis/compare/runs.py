@@ -1,0 +1,68 @@
+"""One station under one configuration, from a cold start: what a worker process does."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import NamedTuple
+
+from rtppp.analysis.compare.measures import Tally, tally_run, track_of
+from rtppp.analysis.compare.references import Delays, Positions
+from rtppp.config.loading import load_config
+from rtppp.config.schema import Config
+from rtppp.geodesy import Vector
+from rtppp.library import Products, load_products
+from rtppp.replay import replay
+from streams.errors import InputError
+from streams.kernels import Rows
+
+NEVER_SOLVED = "no epoch has a float or fixed solution; `rtppp process` tells why"
+
+
+@dataclass(frozen=True, slots=True)
+class Run:
+    case: Path
+    overrides: tuple[str, ...]
+    station: str
+    start: int | None
+    end: int | None
+
+
+class Survey(NamedTuple):
+    """What a station's data hold."""
+
+    first: int
+    last: int
+    interval: int
+    position: Vector
+
+
+class Trial(NamedTuple):
+    run: Run
+    positions: Positions
+    delays: Delays | None
+    settle: int | None
+
+
+def survey(run: Run) -> Survey:
+    track = _solve(run)
+    if not track["solved"].any():
+        raise InputError(NEVER_SOLVED)
+    times = track["time"]
+    x, y, z = track["position"][track["solved"]][-1].tolist()
+    return Survey(int(times[0]), int(times[-1]), int(min(times[1:] - times[:-1], default=0)), (x, y, z))
+
+
+def try_variant(trial: Trial) -> dict[int, Tally]:
+    return tally_run(_solve(trial.run), trial.positions, trial.delays, trial.settle)
+
+
+def _solve(run: Run) -> Rows:
+    config, products = _prepared(run.case, run.overrides)
+    alone = config.model_copy(update={"stations": tuple(own for own in config.stations if own.name == run.station)})
+    return track_of(replay(alone, products, run.start, run.end))
+
+
+@lru_cache(maxsize=1)  # the runs of one case and variant follow each other
+def _prepared(case: Path, overrides: tuple[str, ...]) -> tuple[Config, Products]:
+    config = load_config(case, overrides)
+    return config, load_products(config)
