@@ -2,7 +2,9 @@
 
 import logging
 import multiprocessing
+import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from concurrent.futures.process import BrokenProcessPool
@@ -37,9 +39,8 @@ def in_parallel(work: Callable[[Job], Result], jobs: Sequence[Job], workers: int
 def _until_broken(
     work: Callable[[Job], Result], waiting: dict[int, Job], places: list[int], workers: int
 ) -> Iterator[Outcome[Result]]:
-    # Not forked, because the progress bar has a thread. Ctrl-C is left to the parent.
-    context, ignore_interrupt = multiprocessing.get_context("spawn"), (signal.SIGINT, signal.SIG_IGN)
-    pool = ProcessPoolExecutor(min(workers, len(places)), context, signal.signal, ignore_interrupt)
+    context = multiprocessing.get_context("spawn")  # not forked, because the progress bar has a thread
+    pool = ProcessPoolExecutor(min(workers, len(places)), context, _end_with_parent)
     try:
         for future in as_completed([pool.submit(_attempt, work, place, waiting[place]) for place in places]):
             if not isinstance(future.exception(), BrokenProcessPool):
@@ -49,6 +50,16 @@ def _until_broken(
         pass
     finally:
         pool.shutdown(cancel_futures=True)
+
+
+def _end_with_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_DFL)  # Ctrl-C, without a traceback from each worker
+    threading.Thread(target=watch, daemon=True).start()
 
 
 class _Warnings(logging.Handler):

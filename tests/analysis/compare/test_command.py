@@ -2,6 +2,9 @@ import csv
 
 import pytest
 
+from rtppp.analysis.compare.comparison import cold_starts
+from rtppp.analysis.compare.runs import Survey
+from streams.gpstime import DAY, HOUR, MINUTE
 from tests.needs import rtppp, score, shared
 
 
@@ -47,12 +50,24 @@ def test_cold_starts_of_two_cases_with_their_own_solutions_as_reference(tmp_path
     )
     done = rtppp("compare", "--experiment", tmp_path / "experiment.toml", "--out", tmp_path)
     assert "no reference position for ALGO, ROAP" in done.stderr
-    assert [row["station"] for row in rows(tmp_path / "station_days.csv")] == ["ALGO", "ROAP"] * 2
-    (error,) = [row for row in rows(tmp_path / "differences.csv") if row["measure"] == "rmse_3d_mm"]
-    assert 0 < float(error["low"]) < float(error["difference"]) < float(error["high"])
+    days = rows(tmp_path / "station_days.csv")
+    assert [row["station"] for row in days] == ["ALGO", "ROAP"] * 2
+    changes = sorted(float(after["mae_h_mm"]) - float(before["mae_h_mm"]) for before, after in zip(days, days[2:]))
+    (error,) = [row for row in rows(tmp_path / "differences.csv") if row["measure"] == "mae_h_mm"]
+    assert changes[0] < changes[1]
+    interval = [float(error[key]) for key in ("low", "difference", "high")]
+    assert interval == pytest.approx([changes[0], sum(changes) / 2, changes[1]], abs=1e-5)
     curve = [float(row["horizontal_mm"]) for row in rows(tmp_path / "convergence.csv") if "static" in row["variant"]]
     assert len(curve) == 30
-    assert curve[0] > 300 > curve[-1]
+    assert curve[0] > 2 * curve[-1]
+
+
+def test_cold_starts_tile_the_data_and_a_short_rest_is_dropped():
+    day = Survey(0, DAY - 5 * MINUTE, 5 * MINUTE, (0.0, 0.0, 0.0))
+    assert cold_starts(day, 480, 480, None) == [(hour * HOUR, (hour + 8) * HOUR - 1) for hour in (0, 8, 16)]
+    assert [start // HOUR for start, _ in cold_starts(day, 600, 360, None)] == [0, 6, 12]
+    assert cold_starts(day, 1440, 1440, day.last) == [(0, day.last)]
+    assert cold_starts(day, 2880, 2880, None) == []
 
 
 @pytest.mark.parametrize(
