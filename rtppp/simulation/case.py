@@ -15,6 +15,8 @@ from streams.gnss import SLOTS, System, satellite_name
 from streams.gpstime import SECOND, to_datetime, week_and_seconds
 
 CONFIG_NAME = "streams.toml"
+FAST_PLAY_WAIT_S = 2
+"""Faster than real time, a moment's delay of the corrections is minutes of stream time, so epochs must wait."""
 
 _MARK = "# Simulated data"
 _TRUTH_INTERVAL = 30 * SECOND
@@ -48,7 +50,9 @@ def is_foreign(folder: Path) -> bool:
     return (folder / "truth").exists() or (folder / "antennas.atx").exists()
 
 
-def write_config(scenario: Scenario, path: Path, sources: Mapping[str, str], extra: str = "") -> Path:
+def write_config(
+    scenario: Scenario, path: Path, sources: Mapping[str, str], extra: str = "", wait_s: float = 0
+) -> Path:
     """A configuration with a path or URL for each stream, and beside it the antenna file that it names.
 
     It pins the models, since files that `rtppp fetch` stored describe the real satellites and the real climate.
@@ -66,6 +70,7 @@ near = {to_datetime(scenario.start):%Y-%m-%dT%H:%M:%S}Z
 [corrections]
 sources = ["{sources[CORRECTIONS]}"]
 reference_point = "apc"
+wait_s = {wait_s:g}
 
 [products]
 antex = ["antennas.atx"]

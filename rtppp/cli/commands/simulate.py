@@ -162,7 +162,7 @@ async def _serve(scenario: "Scenario", out: Path, listen: str, speed: float) -> 
     import shlex
     import signal
 
-    from rtppp.simulation.case import CONFIG_NAME, write_config, write_truth
+    from rtppp.simulation.case import CONFIG_NAME, FAST_PLAY_WAIT_S, write_config, write_truth
     from rtppp.simulation.live import LiveNetwork
     from streams.transport.address import split_host_and_port
     from streams.transport.caster import Caster
@@ -174,7 +174,8 @@ async def _serve(scenario: "Scenario", out: Path, listen: str, speed: float) -> 
     async with Caster(host, port) as caster:
         network = LiveNetwork(scenario, caster)
         urls = {name: caster.url(name) for name in caster.mountpoints}
-        config = write_config(scenario, out / CONFIG_NAME, urls, '\n[output]\ndirectory = "solutions"\n')
+        wait_s = FAST_PLAY_WAIT_S if speed > 1 else 0
+        config = write_config(scenario, out / CONFIG_NAME, urls, '\n[output]\ndirectory = "solutions"\n', wait_s)
         write_truth(scenario, out / "truth")
 
         async def play() -> None:

@@ -1,0 +1,1 @@
+"""`rtppp demo`: simulated stations, the caster, the daemon and a broker, all on loopback."""
