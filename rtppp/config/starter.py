@@ -70,6 +70,7 @@ source = {_quoted(source)}
 mode = "static"  # "kinematic" for an antenna that moves
 systems = ["G", "E"]
 
+# A file appears at the end of each hour.
 [output]
 directory = "out"
 formats = ["jsonl"]

@@ -4,6 +4,7 @@ A read costs one callback and no task or timer: the task that waits in `run` wak
 """
 
 import asyncio
+import asyncio.sslproto
 import logging
 import ssl
 import time
@@ -31,6 +32,8 @@ log = logging.getLogger(__name__)
 
 @lru_cache(maxsize=4)
 def _client_context(ca_file: Path | None, modified: float) -> ssl.SSLContext:
+    # asyncio gives each TLS connection a buffer of 256 KiB, and has no option for less.
+    asyncio.sslproto.SSLProtocol.max_size = READ_SIZE
     context = ssl.create_default_context()
     if ca_file:
         context.load_verify_locations(ca_file)

@@ -64,7 +64,7 @@ class Playback:
         start: Start = "first",
         rewind: bool = False,
     ) -> None:
-        self._channels = [_Channel(track, caster.add(name)) for name, track in tracks.items()]
+        self._channels = [_Channel(track, caster.add(track.entry(name))) for name, track in tracks.items()]
         self._speed = speed
         self._start = start
         self._rewind = rewind

@@ -1,9 +1,10 @@
 """Recordings made ready to play: their bytes, and when each is due."""
 
+import math
 from array import array
 from bisect import bisect_right
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -11,10 +12,15 @@ from streams.errors import InputError
 from streams.gpstime import from_datetime
 from streams.rtcm.framing import next_frame
 from streams.rtcm.pacing import timed_chunks
+from streams.survey import Survey
 from streams.transport.failures import SourceError
 from streams.transport.files import read_pieces
+from streams.transport.sourcetable import StreamEntry
 
 MAX_RECORDING = 2 << 30
+_ECCENTRICITY_SQUARED = 0.00669438
+_SURVEYED_BYTES = 200_000
+_SYSTEM_NAMES = ("GPS", "GLO", "GAL", "BDS", "QZS", "SBAS", "IRS")
 
 
 @dataclass(frozen=True, slots=True)
@@ -24,6 +30,24 @@ class Track:
     data: bytes
     times: "array[int]"
     ends: "array[int]"
+
+    def entry(self, mountpoint: str) -> StreamEntry:
+        """Its line in the sourcetable, from what its beginning holds."""
+        survey = Survey(self.times[0] if self.times else 0)
+        survey.feed(self.data[:_SURVEYED_BYTES])
+        survey.finish()
+        systems = sorted(survey.signals or survey.corrections or survey.ephemerides)
+        entry = StreamEntry(
+            mountpoint,
+            messages=",".join(map(str, sorted(survey.decoder.types))),
+            carriers=str(min(2, max(map(len, survey.phase_bands.values()), default=0))),
+            systems="+".join(_SYSTEM_NAMES[system] for system in systems),
+        )
+        if not survey.station.position:
+            return entry
+        x, y, z = survey.station.position
+        latitude = math.atan2(z, math.hypot(x, y) * (1 - _ECCENTRICITY_SQUARED))  # exact on the ellipsoid
+        return replace(entry, latitude_deg=math.degrees(latitude), longitude_deg=math.degrees(math.atan2(y, x)))
 
     def due(self, time: int) -> int:
         """How many bytes are due."""

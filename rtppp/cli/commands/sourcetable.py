@@ -86,7 +86,7 @@ def _fetch(url: str, ca_file: Path | None) -> "list[StreamEntry]":
     try:
         return asyncio.run(fetch_sourcetable(address, Settings(ca_file=ca_file)))
     except SourceError as error:
-        raise InputError(f"{address.authority}: {error}") from None
+        raise InputError(f"{address.authority}: {error}".replace("connections.ca_file", "--ca-file")) from None
 
 
 def _place(text: str) -> tuple[float, float]:

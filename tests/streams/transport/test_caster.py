@@ -60,7 +60,7 @@ def test_live_publishing(version, tls, certificate):
     async def scenario():
         async with Caster(credentials=("me", "p@ss"), tls=server_context(certificate, None) if tls else None) as caster:
             mountpoint = caster.add(entry)
-            mountpoint.greeting = FRAMES[0]
+            mountpoint.greeting = bytes(100_000) + FRAMES[0]  # many reads, and many TLS records
             url = caster.url("WTZR0")
             async with following(url.replace("//", "//me:p@ss@"), settings) as (collector, health):
                 await until(lambda: health.connected)
@@ -193,3 +193,9 @@ def test_a_recording_that_starts_over_plays_on(tracks):
     assert list(twice.times) == sorted(set(twice.times))
     assert twice.times[-1] - twice.times[0] == 2 * (once.times[-1] - once.times[0])
     assert twice.due(twice.times[-1]) == 2 * len(once.data)
+
+
+def test_the_sourcetable_tells_what_a_recording_holds(tracks):
+    station, ssr = tracks["AIRA"].entry("AIRA"), tracks["SSR"].entry("SSR")
+    assert (station.systems, station.carriers, ssr.systems, ssr.carriers) == ("GPS+GAL", "2", "GPS+GLO+GAL", "0")
+    assert (station.latitude_deg, station.longitude_deg) == pytest.approx((31.824, 130.600), abs=0.001)
