@@ -105,7 +105,7 @@ def with_source(source):
         (GOOD.replace("[[stations]]", "[[station]]"), "did you mean stations?"),
         (GOOD + "[filter]\nmode = 'statik'", "filter.mode: 'statik' is not known (did you mean static?); choose from"),
         (GOOD + "filter.systems = ['G', 'X']", "stations.WTZR.filter.systems: 'X' is not known; choose from G, R"),
-        (GOOD + "[filter]\ninterval_s = 0", "filter.interval_s: must be above 0"),
+        (GOOD + "[connections]\ntimeout_s = 0", "connections.timeout_s: must be above 0"),
         (GOOD + "[filter]\ninterval_s = '30 s'", "filter.interval_s: must be a number"),
         (GOOD + "[filter]\ninterval_s = true", "filter.interval_s: must be a number"),
         (GOOD + "[filter]\ninterval_s = nan", "filter.interval_s: must be a finite number"),
