@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
 from rtppp.troposphere.vapour import DRY_AIR_CONSTANT
-from streams.gpstime import from_calendar
+from streams.gpstime import from_utc
 from streams.kernels import Array
 
 TOP = 86_000.0
@@ -94,14 +95,14 @@ def synthetic_air(weather: str, site: Place | None = None) -> Air:
     humidity = 0.009 * (1 + 0.3 * along) * np.exp(-height / 2600)
     if weather == "storm":
         cell = np.exp(-((east - 16) ** 2 + (north - 10) ** 2) / (2 * 10**2))
-        humidity = humidity + 0.004 * cell * np.exp(-(((height - 3500) / 2500) ** 2))
+        humidity = humidity + 0.002 * cell * np.exp(-(((height - 3500) / 2500) ** 2))
     latitude = site.latitude
     pressure = 1075 * _thinning(
         np.broadcast_to(height, humidity.shape), temperature * (1 + 0.6077 * humidity), latitude
     )
     return Air(
         site,
-        from_calendar(2024, 6, 1, 12),
+        from_utc(datetime(2024, 6, 1, 12)),
         latitude + offsets,
         offsets / max(math.cos(latitude), REACH / math.pi),
         stacked(height, temperature, pressure, humidity, latitude),

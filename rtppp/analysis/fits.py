@@ -11,6 +11,7 @@ import numpy as np
 from rtppp.analysis.report import Row, progress
 from rtppp.analysis.sky import Sky, departure
 from rtppp.config.troposphere import ASYMMETRIES, TroposphereConfig
+from rtppp.estimator.weighting import SIN_TYPE, adw_factor, elevation_factor
 from rtppp.troposphere import coefficients
 from rtppp.troposphere.asymmetry import GRADIENT_MAPPINGS, WET, WetModel, adw_distance, wet_design, wet_model
 from rtppp.troposphere.mapping import (
@@ -26,14 +27,6 @@ ZHOU_FITTED = (3, 5, 7, 10, 15, 30, 70)
 ZHOU_TESTED = (4, 6, 8, 12, 20, 50, 80)
 _CONSTANTS = {"hydrostatic": CHEN_HERRING_HYDROSTATIC, "wet": CHEN_HERRING_WET, "total": CHEN_HERRING_TOTAL}
 _TYPICAL = coefficients.nmf(0, math.pi / 4, 0.0)
-
-
-def elevation_factor(elevation):
-    return np.sqrt(0.64 + 0.36 / np.sin(elevation) ** 2)
-
-
-def adw_factor(d, n):
-    return (1 + d**n) ** (1 / n)
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -152,7 +145,9 @@ def fit_adaptive(sky: Sky, part: str, fitted: Array) -> Fit:
 def weighting_residuals(sky: Sky, adw_n: float) -> dict[str, tuple[Array, Array]]:
     """Residuals and relative sigmas of gradients fitted to the wet departures in three ways (He et al. 2024)."""
     design, wet = Design.of(sky, "wet", TroposphereConfig()), departure(sky.wet)
-    by_elevation = np.array([[elevation_factor(elevation)] * len(sky.azimuths) for elevation in sky.elevations])
+    by_elevation = np.array(
+        [[elevation_factor(SIN_TYPE, elevation)] * len(sky.azimuths) for elevation in sky.elevations]
+    )
     by_azimuth = by_elevation.copy()
     for _ in range(5):  # as in the filter, the weights come from the estimate before
         states = design.solve(wet, by_azimuth)

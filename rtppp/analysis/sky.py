@@ -1,6 +1,5 @@
 """Slant delays on a grid of azimuth and elevation, and the CSV file that keeps them."""
 
-import csv
 import math
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,15 +7,16 @@ from pathlib import Path
 import numpy as np
 
 from rtppp.analysis.report import Row
+from rtppp.products.csv_table import csv_rows
 from rtppp.products.lattice import is_number
 from rtppp.troposphere.coefficients import Mapping, leading_coefficient
-from streams.archives import read_lines
 from streams.errors import InputError
 from streams.kernels import Array
 
 SCHEMA = 1
 MOST_RAYS = 100_000
 _NEEDED = ("azimuth_deg", "elevation_deg", "hydrostatic_m", "wet_m")
+_DEFAULTS = {"bending_m": 0.0, "exit_height_m": math.nan, "schema": SCHEMA}
 
 
 @dataclass(frozen=True, slots=True, eq=False)
@@ -54,8 +54,8 @@ class Sky:
         aw = leading_coefficient(float(self.wet[0].mean()) / self.zwd, like[4], like[5], sine)
         return ah, like[1], like[2], aw, like[4], like[5], 0.0
 
-    def error(self, azimuth: Array, elevation: Array) -> Array:
-        """The total delay's departure from its mean at that elevation, in any directions.
+    def error(self, _times: Array, azimuth: Array, elevation: Array) -> Array:
+        """The total delay's departure from its mean at that elevation, in any directions and at all times.
 
         What is interpolated is the departure over cot ε / sin ε, which varies slowly. Below the lowest ray, that holds.
         """
@@ -99,15 +99,15 @@ def sky_rows(sky: Sky) -> list[Row]:
 def read_sky(path: Path) -> Sky:
     """What `sky_rows` wrote, or another tracer's delays under the same names. One row for the zenith is enough."""
     rays: dict[tuple[float, float], list[float]] = {}
-    for number, row in _records(path):
+    for count, (number, cells) in enumerate(csv_rows(path, _NEEDED, tuple(_DEFAULTS))):
+        if count == MOST_RAYS:
+            raise InputError(f"{path}: holds more than the limit of {MOST_RAYS} rays")
         values = {}
-        for name, default in (
-            dict.fromkeys(_NEEDED) | {"bending_m": 0.0, "exit_height_m": math.nan, "schema": 1}
-        ).items():
-            text = row.get(name, "").replace(",", ".").replace("−", "-")
-            if not is_number(text) and (text or default is None):
-                raise InputError(f"{path}, line {number}: {name} must be a number, not {row.get(name, '')[:30]!r}")
-            values[name] = float(text or str(default))
+        for name, cell in zip((*_NEEDED, *_DEFAULTS), cells):
+            text = cell.replace(",", ".").replace("−", "-")
+            if not is_number(text) and (text or name in _NEEDED):
+                raise InputError(f"{path}, line {number}: {name} must be a number, not {cell[:30]!r}")
+            values[name] = float(text) if text else _DEFAULTS[name]
         if values.pop("schema") != SCHEMA:
             raise InputError(f"{path}, line {number}: its schema is not {SCHEMA}; trace the sky again with this rtppp")
         azimuth, elevation, *delays = values.values()
@@ -115,8 +115,8 @@ def read_sky(path: Path) -> Sky:
             raise InputError(f"{path}, line {number}: elevations lie above 0° and up to 90°, and delays are in metres")
         if rays.setdefault((round(elevation, 4), round(azimuth, 4) % 360), delays)[:3] != delays[:3]:
             raise InputError(f"{path}, line {number}: a second, different ray in one direction; keep one sky per file")
-        if len(rays) > MOST_RAYS:
-            raise InputError(f"{path}: holds more than the limit of {MOST_RAYS} rays")
+    if not rays:
+        raise InputError(f"{path}: neither NetCDF nor a sky.csv with rays under the columns {', '.join(_NEEDED)}")
 
     elevations = sorted({elevation for elevation, _ in rays} - {90})
     azimuths = sorted({azimuth for elevation, azimuth in rays if elevation < 90})
@@ -132,29 +132,3 @@ def read_sky(path: Path) -> Sky:
         raise InputError(f"{path}: lacks the ray at azimuth {azimuth:g}° and elevation {elevation:g}°") from None
     delays_by_kind = np.array([*table, zenith[:1] * len(azimuths)]).transpose(2, 0, 1)
     return Sky(np.radians(azimuths), np.radians([*elevations, 90]), *delays_by_kind)
-
-
-def _records(path: Path) -> list[tuple[int, dict[str, str]]]:
-    """The rows under the header, with their line numbers. A spreadsheet may have changed the separator."""
-    records, names, separator = [], None, ","
-    for number, line in enumerate(read_lines(path), 1):
-        if number > 2 * MOST_RAYS:
-            raise InputError(f"{path}: holds more than the limit of {MOST_RAYS} rays")
-        if not line.strip(' \t,;|"') or line.startswith("#") or (names is None and "azimuth" not in line.lower()):
-            continue
-        if names is None:
-            separator = max(",;\t| ", key=lambda mark: (mark != " " and mark in line, line.count(mark)))
-        try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-        except csv.Error as error:
-            raise InputError(f"{path}, line {number}: {error}") from error
-        header = [cell.lower().replace(" ", "_") for cell in cells]
-        if set(_NEEDED) <= set(header):
-            names = header
-        elif names:
-            if any(cells[len(names) :]):
-                raise InputError(f"{path}, line {number}: has more cells than the header; write decimals with a point")
-            records.append((number, dict(zip(names, cells))))
-    if names is None:
-        raise InputError(f"{path}: neither NetCDF nor a sky.csv of rtppp study raytrace ({', '.join(_NEEDED)})")
-    return records

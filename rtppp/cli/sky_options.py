@@ -16,6 +16,15 @@ ELEVATIONS = (3, 4, 5, 6, 7, 8, 10, 12, 15, 20, 30, 50, 70, 80)
 Site = tuple[float, float, float]
 
 
+class Between(click.FloatRange):
+    """A range that also refuses NaN."""
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> float:
+        if math.isnan(number := super().convert(value, param, ctx)):
+            self.fail(f"{value!r} is not a number", param, ctx)
+        return number
+
+
 class Numbers(click.ParamType):  # type: ignore[type-arg]  # generic only in the newest click
     """A list with commas or blanks between its numbers."""
 

@@ -94,7 +94,7 @@ def test_a_sky_gives_its_error_in_any_direction():
     sky = sky_with(GROWTH["tanz"] * 0.001 * np.sin(AZIMUTH))
     azimuth, elevation = np.random.default_rng(0).uniform([-7, 0.06], [7, math.pi / 2], (200, 2)).T
     expected = fraction(elevation) / np.tan(elevation) * 0.001
-    assert (np.abs(sky.error(azimuth, elevation) - expected * np.sin(azimuth)) < 0.03 * expected).all()
+    assert (np.abs(sky.error(None, azimuth, elevation) - expected * np.sin(azimuth)) < 0.03 * expected).all()
 
 
 @pytest.fixture

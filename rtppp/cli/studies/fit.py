@@ -5,7 +5,7 @@ from typing import Any
 
 import click
 
-from rtppp.cli.sky_options import air_options, chosen_air, out_option, traced
+from rtppp.cli.sky_options import Between, air_options, chosen_air, out_option, traced
 
 
 @click.command("fit")
@@ -14,7 +14,7 @@ from rtppp.cli.sky_options import air_options, chosen_air, out_option, traced
 @air_options
 @click.option("--spline-degree", type=click.IntRange(0, 9), default=2, show_default=True, help="Of the B-splines.")
 @click.option("--spline-knots", type=click.IntRange(3, 36), default=4, show_default=True, help="Of the B-splines.")
-@click.option("--adw-n", type=click.FloatRange(0.01, 1), default=0.5, show_default=True, help="The exponent of ADW.")
+@click.option("--adw-n", type=Between(0.01, 1), default=0.5, show_default=True, help="The exponent of ADW.")
 def command(path: Path | None, out: Path, spline_degree: int, spline_knots: int, adw_n: float, **choice: Any) -> None:
     """Fit every asymmetry model to a traced sky, and rank them.
 
