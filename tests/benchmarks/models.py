@@ -47,7 +47,8 @@ def in_a_kernel(step, *arguments, repeats=20_000):
     return microseconds(lambda: loop(*arguments), 1) / repeats
 
 
-def fix(_, covariance, floats):
+def fix(x, covariances, draws):
+    covariance, floats = covariances[int(x * len(draws))], draws[int(x * len(draws))]
     transform, _inverse, lower, variances = decorrelate(covariance)
     rates = success_rates(lower, variances, np.zeros(len(floats)))
     size = fixable(rates, 0.99)
@@ -61,8 +62,8 @@ def yaw(x, sun):
 
 if __name__ == "__main__":
     heavens, times, random = Heavens(), itertools.count(START, 30 * SECOND), np.random.default_rng(1)
-    now, covariance = heavens.at(START), ppp_covariance(random, 15)
-    floats = random.multivariate_normal(np.zeros(15), covariance)
+    now, skies = heavens.at(START), np.array([ppp_covariance(random, 15) for _ in range(50)])
+    draws = np.array([random.multivariate_normal(np.zeros(15), covariance) for covariance in skies])
     costs = {
         "erfa.moon98": microseconds(lambda: erfa.moon98(erfa.DJ00, 8000.0), 5000),
         "Heavens.at, every 30 s": microseconds(lambda: heavens.at(next(times)), 28_800),
@@ -71,8 +72,8 @@ if __name__ == "__main__":
         "yaw in a turn": in_a_kernel(yaw, (1.5e11, 0.0, 2e9)),
         "site_field, once a station": microseconds(lambda: site_field(START, 0.8, 0.2), 100),
         "field_along": in_a_kernel(lambda x, field: field_along(field, 6 * x, x), site_field(START, 0.8, 0.2)),
-        "fixing 15 ambiguities": in_a_kernel(fix, covariance, floats),
-        "100,000 searches of 15": microseconds(lambda: simulated_success_rate(4 * covariance, np.full(15, 0.1)), 1),
+        "fixing 15, mean of 50 skies": in_a_kernel(fix, skies, draws),
+        "100,000 searches of 15": microseconds(lambda: simulated_success_rate(4 * skies[0], np.full(15, 0.1)), 1),
     }
     for name, cost in costs.items():
         print(f"{name:28}{cost:12.2f} µs{cost / costs['erfa.moon98']:12.3f}")
