@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint demo ratio-table configuration-reference
+.PHONY: test lint demo ratio-table configuration-reference load soak
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -26,13 +26,17 @@ $(BIN)/pip:
 	$(BIN)/pip install --quiet --editable ".[demo]"
 	touch $@
 
+# Options go in ARGS, as in: make load ARGS="--stations 200 --seconds 60"
+load soak: .venv/.dev
+	$(BIN)/python -m tests.benchmarks.$@ $(ARGS)
+
 ratio-table: .venv/.dev
 	$(BIN)/python tests/estimator/ratio_table.py
 
 configuration-reference: .venv/.dev
 	$(BIN)/python -m tests.config.reference
 
-.PHONY: oracle fuzz
+.PHONY: oracle fuzz load soak
 
 oracle: .venv/.dev
 	RTPPP_EVERY_FRAME=1 $(BIN)/pytest -s tests/streams/rtcm/test_against_pyrtcm.py

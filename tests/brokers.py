@@ -39,7 +39,7 @@ class Mosquitto:
         self._file.write_text("\n".join([*lines, *(settings or ["allow_anonymous true"]), ""]))
 
     def start(self):
-        self.process = subprocess.Popen([program("mosquitto"), "-c", self._file])
+        self.process = subprocess.Popen([program("mosquitto"), "-c", self._file], stderr=subprocess.DEVNULL)
         wait_for(lambda: listens(self.port) or self.process.poll() is not None, "Mosquitto to listen")
         assert self.process.poll() is None
         return self

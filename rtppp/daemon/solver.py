@@ -7,7 +7,7 @@ import time
 from dataclasses import dataclass, replace
 from typing import cast
 
-from rtppp.config.schema import Config, StationConfig
+from rtppp.config.schema import OVERRIDABLE, Config, StationConfig
 from rtppp.daemon.backlog import Backlog
 from rtppp.daemon.checkpoints import Checkpoint
 from rtppp.daemon.file_inputs import FileInputs
@@ -15,7 +15,7 @@ from rtppp.daemon.filters import Filters
 from rtppp.daemon.held import Correction, HeldCorrections
 from rtppp.daemon.report import Report
 from rtppp.engine import Engine, compile_kernels
-from rtppp.library import load_products
+from rtppp.library import Products, load_products
 from streams.errors import InputError
 from streams.gpstime import SECOND
 from streams.messages import Epoch, Message, StationInfo, Weather
@@ -40,12 +40,19 @@ class SolverPlan:
     saves_shared: bool
 
 
+def try_stations(config: Config, products: Products) -> None:
+    """Raise now what adding the stations would, such as a troposphere model that lacks its grid."""
+    unlike = {station.model_dump_json(include=set(OVERRIDABLE)): station for station in config.stations}
+    Engine(config.model_copy(update={"stations": tuple(unlike.values())}), products)
+
+
 class Solver:
     """The oldest epoch of all stations is solved first, so they stay in step however fast their data come."""
 
     def __init__(self, plan: SolverPlan) -> None:
         self._config = config = plan.config.model_copy(update={"stations": ()})
         self._products = load_products(config)
+        try_stations(plan.config, self._products)
         self._engine = Engine(config, self._products)
         compile_kernels()
         self._filters = Filters(config, self._engine, plan.checkpoint_interval_s, plan.saves_shared)

@@ -55,7 +55,7 @@ def needs(config: Config) -> dict[str, Need]:
 @dataclass(slots=True)
 class _Link:
     source: Source
-    settings: Settings
+    need: Need
     task: asyncio.Task[None]
 
 
@@ -74,20 +74,18 @@ class Sources:
         changed = {}
         for key, link in list(self._links.items()):
             need = wanted.get(key)
-            if need is None or (need.address, need.settings) != (link.source.address, link.settings):
+            if need is None or (need.address, need.settings) != (link.need.address, link.need.settings):
                 changed[key] = self._links.pop(key)
                 link.task.cancel()
-        for key, link in self._links.items():
-            self._assign(link.source, wanted[key])
+            # Even a cancelled connection may deliver once more, and must not do so to a station that is gone.
+            self._assign(link.source, need or replace(link.need, stations=[]))
         await asyncio.gather(*(link.task for link in changed.values()), return_exceptions=True)
         for place, key in enumerate([key for key in wanted if key not in self._links]):
             need = wanted[key]
             source = changed[key].source if key in changed else self._new_source(need)
             self._assign(source, need)
             delay_s = place // 20 * 20 / CONNECTIONS_PER_S
-            self._links[key] = _Link(
-                source, need.settings, asyncio.create_task(_follow(source, need.settings, delay_s))
-            )
+            self._links[key] = _Link(source, need, asyncio.create_task(_follow(source, need.settings, delay_s)))
 
     async def close(self) -> None:
         for link in self._links.values():

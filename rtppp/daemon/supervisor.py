@@ -20,8 +20,9 @@ from rtppp.daemon.metrics import Latencies
 from rtppp.daemon.page import StatusBoard
 from rtppp.daemon.report import Report
 from rtppp.daemon.shards import Shard
-from rtppp.daemon.solver import Solver
+from rtppp.daemon.solver import Solver, try_stations
 from rtppp.daemon.sources import Sources, needs
+from rtppp.library import load_products
 from rtppp.outputs.files import FileOutputs
 from streams.rtcm.decoder import compile_kernels
 from streams.transport.address import parse_address
@@ -48,7 +49,9 @@ class Supervisor:
         self._started = datetime.now(UTC).isoformat(timespec="seconds").replace("+00:00", "Z")
         self._clock = StreamClock(config.replay.near)
         self.publisher = make_publisher(config, shard, origin, self._started)
-        store = config.state and CheckpointStore(config.state.directory, shard, self._clock.start, self._clock.near())
+        store = None
+        if config.state:
+            store = CheckpointStore(config.state.directory, shard, self._clock.start, self._clock.near())
         self.keeper = Keeper(config, store, self.publisher.queue if self.publisher else None)
         self.crew = Crew(config, self.keeper, self._deliver)
         self.sources = Sources(self.crew, self._clock)
@@ -110,11 +113,12 @@ class Supervisor:
         old = self.config
         taken = _RELOADABLE + (("corrections",) if _without_logins(new) == _without_logins(old) else ())
         config = old.model_copy(update={section: getattr(new, section) for section in taken})
-        needs(config)  # raises before anything has changed
         before, after = ({station.name: station for station in each.stations} for each in (old, config))
         removed, added = [name for name in before if name not in after], [name for name in after if name not in before]
         changed = [name for name in after if before.get(name, after[name]) != after[name]]
         if added or changed:
+            # This may still refuse the file. Nothing after it does.
+            try_stations(config, await asyncio.to_thread(load_products, config))
             self.crew.order_all(Solver.reread_products)
         for name in removed:
             self.crew.remove_station(name)

@@ -92,6 +92,8 @@ class Publisher:
         self._subscriptions: Mapping[str, Callable[[bytes], None]] = {}
         self._channel: BatchChannel | None = None
         self._resubscribe = asyncio.Event()
+        self._hurry = asyncio.Event()
+        self._failures = 0
 
     @property
     def connected(self) -> bool:
@@ -108,9 +110,10 @@ class Publisher:
         self._resubscribe.set()
 
     async def drain(self, timeout_s: float) -> None:
-        """Wait until the queue is empty, the broker fails or the time is up."""
-        deadline = time.monotonic() + timeout_s
-        while self.queue and self.last_error is None and time.monotonic() < deadline:  # noqa: ASYNC110
+        """Wait until the queue is empty, one more attempt to connect has failed, or the time is up."""
+        deadline, failures = time.monotonic() + timeout_s, self._failures
+        self._hurry.set()
+        while self.queue and self._failures == failures and time.monotonic() < deadline:  # noqa: ASYNC110
             await asyncio.sleep(0.02)
 
     async def run(self) -> None:
@@ -124,11 +127,14 @@ class Publisher:
                     return
                 if (cause := _explain(error)) != self.last_error:
                     log.warning("MQTT broker %s: %s; messages are queued meanwhile", self._broker.address, cause)
-                self.last_error = cause
+                self.last_error, self._failures = cause, self._failures + 1
             finally:
                 self.queue.rewind()
             delay = 0.5 if time.monotonic() - began > 2 * LONGEST_RETRY_S else min(1.5 * delay, LONGEST_RETRY_S)
-            await asyncio.sleep(delay * random.uniform(0.7, 1.0))
+            with suppress(TimeoutError):
+                async with asyncio.timeout(delay * random.uniform(0.7, 1.0)):
+                    await self._hurry.wait()
+            self._hurry.clear()
             self.reconnections += 1
 
     async def _session(self) -> None:

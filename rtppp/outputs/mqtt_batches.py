@@ -8,7 +8,7 @@ their versions are bounded.
 
 import struct
 from collections.abc import Callable, Iterable
-from typing import Any
+from typing import Any, cast
 
 import aiomqtt
 
@@ -32,7 +32,7 @@ class BatchChannel:
         self._acknowledge = acknowledge
         self._unsorted = b""
         self._for_paho = bytearray()
-        self._paho: Any = client._client
+        self._paho = cast(Any, client._client)
         self._receive, self._paho._sock_recv = self._paho._sock_recv, self._hand_over
         self._parse, self._paho.loop_read = self._paho.loop_read, self._parse_all
 
