@@ -8,6 +8,7 @@ import numpy as np
 
 from streams.gnss import ATTRIBUTES, SIGNALS, SLOTS, System, signal_name
 from streams.gpstime import SECOND, WEEK
+from streams.kernels import Array
 from streams.messages import (
     Epoch,
     GlonassEphemeris,
@@ -79,7 +80,7 @@ class Survey:
         self.vtec_maps = 0
         self.weather_readings = 0
         self._span = Cadence()
-        self._tracked = np.zeros((len(System), SLOTS, SIGNALS), dtype=bool)
+        self._tracked: Array = np.zeros((len(System), SLOTS, SIGNALS), dtype=bool)
         self._with_phase = np.zeros_like(self._tracked)
 
     def feed(self, data: bytes) -> int:
@@ -127,13 +128,13 @@ class Survey:
     @property
     def signals(self) -> dict[System, list[str]]:
         """The observed signals, such as 1C, of each observed system."""
-        seen = self._tracked.any(axis=1)
+        seen = np.asarray(self._tracked.any(axis=1))
         return {s: [signal_name(n) for n in np.flatnonzero(seen[s]).tolist()] for s in System if seen[s].any()}
 
     @property
     def phase_bands(self) -> dict[System, set[int]]:
         """The bands with carrier phase, of each observed system. PPP needs two."""
-        seen = self._with_phase.any(axis=1)
+        seen = np.asarray(self._with_phase.any(axis=1))
         return {system: set((np.flatnonzero(seen[system]) // ATTRIBUTES).tolist()) for system in self.signals}
 
     def summary(self) -> dict[str, Any]:

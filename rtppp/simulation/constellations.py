@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Iterable, Iterator
-from dataclasses import replace
+from dataclasses import fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -47,7 +48,8 @@ _SYNCHRONOUS = {
         7: (0.05, 0.0002, 127.0, 0),
     },
 }  # fmt: skip
-_NOTHING = KeplerEphemeris(0, 0, _REFERENCE, _REFERENCE, True, *[0.0] * 18)
+_ZEROS: dict[str, Any] = {field.name: 0.0 for field in fields(KeplerEphemeris) if field.type is float}
+_NOTHING = KeplerEphemeris(0, 0, _REFERENCE, _REFERENCE, True, **_ZEROS)
 
 
 def orbits(system: System, time: int) -> list[KeplerEphemeris]:

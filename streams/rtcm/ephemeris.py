@@ -84,7 +84,8 @@ def _kepler_terms(number: int, payload: bytes) -> dict[str, Any] | None:
 def _kepler_at(number: int, payload: bytes, toe: int) -> KeplerEphemeris:
     terms = _kepler_terms(number, payload)
     assert terms is not None
-    return KeplerEphemeris(**terms | {"toe": toe, "toc": nearest(terms["toc"], WEEK, toe)})
+    terms = dict(terms, toe=toe, toc=nearest(terms["toc"], WEEK, toe))
+    return KeplerEphemeris(**terms)
 
 
 def read_kepler(number: int, payload: bytes, near: int) -> KeplerEphemeris | None:

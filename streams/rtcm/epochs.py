@@ -12,32 +12,33 @@ _MOST_PARTS = 64
 _FIRST_MSM = 1071
 _OWN_TIME_SCALE = {System.GLONASS.value: (101, 108), System.BEIDOU.value: (112,)}
 """The tens of each such system's message numbers."""
+_LEVELS = {number: number % 10 if number >= _FIRST_MSM else 0 for number in range(1001, 1140)}
 _MOST_SKEW = 19 * SECOND
 
 
 @kernel
 def _keep_first(rows: Rows) -> int:
     """Move the first row of each satellite and signal to the front, and return their number."""
-    kept = 0
+    kept, highest, highest_from = 0, -1, 0
     for index in range(len(rows)):
-        for other in range(kept):
-            if rows[other].satellite == rows[index].satellite and rows[other].signal == rows[index].signal:
+        satellite, signal = rows[index].satellite, rows[index].signal
+        # Satellites usually come in rising order, and then only the highest one's rows need a look.
+        for other in range(highest_from if satellite >= highest else 0, kept):
+            if rows[other].satellite == satellite and rows[other].signal == signal:
                 break
         else:
+            if satellite > highest:
+                highest, highest_from = satellite, kept
             rows[kept] = rows[index]
             kept += 1
     return kept
 
 
 def _merge(parts: list[tuple[int, Rows, int, int]]) -> Rows:
-    """Each signal once, from the highest MSM level that has it. Legacy messages count only where there is no MSM."""
-    numbers = {part[0] for part in parts}
-    one_level = min(numbers) >= _FIRST_MSM and len({number % 10 for number in numbers}) == 1
-    if not one_level:
-        msm = [part for part in parts if part[0] >= _FIRST_MSM]
-        parts = sorted(msm, key=lambda part: -(part[0] % 10)) or parts
-    rows = np.frombuffer(bytearray().join([rows[start:stop].tobytes() for _, rows, start, stop in parts]), SIGNAL)
-    return rows if one_level and len(numbers) == len(parts) else rows[: _keep_first(rows)]
+    """The rows of the highest MSM level first. Legacy messages count only where there is no MSM."""
+    msm = [part for part in parts if _LEVELS[part[0]]]
+    parts = sorted(msm, key=lambda part: -_LEVELS[part[0]]) or parts
+    return np.frombuffer(bytearray().join([rows[start:stop].tobytes() for _, rows, start, stop in parts]), SIGNAL)
 
 
 class EpochAssembler:
@@ -56,7 +57,8 @@ class EpochAssembler:
         self._premature: set[int] = set()
         self._skews: dict[int, int] = {}
         self._parts: list[tuple[int, Rows, int, int]] = []  # message number, and a span of rows
-        self._plain = True  # whether the parts are one span that holds no signal twice
+        self._one_span = True  # whether the parts are adjacent rows, and of one level
+        self._repeats = False  # whether a message number came twice
 
     @property
     def is_open(self) -> bool:
@@ -64,13 +66,14 @@ class EpochAssembler:
 
     def add(self, time: int, number: int, system: int, more: int, rows: Rows, start: int, stop: int) -> list[Epoch]:
         closed = []
-        if time == self._time:
-            self._skews.pop(system, None)
-        elif skew := self._skew(time, system):
-            if skew != self._skews.get(system):  # seen once, it may as well be an epoch that lost its start
-                self._skews[system] = skew
-                return []
-            time -= skew
+        if system in _OWN_TIME_SCALE:
+            if time == self._time:
+                self._skews.pop(system, None)
+            elif skew := self._skew(time, system):
+                if skew != self._skews.get(system):  # seen once, it may as well be an epoch that lost its start
+                    self._skews[system] = skew
+                    return []
+                time -= skew
         if time != self._time:
             believed = self.guard.time
             if believed is not None and 0 <= believed - time <= self.guard.tolerance:
@@ -78,9 +81,9 @@ class EpochAssembler:
             if self._marked:
                 self._premature.discard(self._numbers[-1])
             closed = self.close()
-            self._time, self._open, self._numbers = time, True, []
+            self._time, self._open, self._numbers, self._one_span, self._repeats = time, True, [], True, False
         elif number in self._numbers:
-            self._plain = False
+            self._repeats = True
             if not self._open:
                 return []
         elif self._marked:
@@ -90,10 +93,8 @@ class EpochAssembler:
         if self._open:
             if parts := self._parts:
                 last_number, last_rows, _, last_stop = parts[-1]
-                self._plain &= last_rows is rows and last_stop == start and (number - last_number) % 10 == 0
-                self._plain &= (number < _FIRST_MSM) == (last_number < _FIRST_MSM)
-            else:
-                self._plain = True
+                if last_rows is not rows or last_stop != start or _LEVELS[number] != _LEVELS[last_number]:
+                    self._one_span = False
             if stop > start:
                 parts.append((number, rows, start, stop))
             if (not more and number not in self._premature) or len(self._numbers) >= _MOST_PARTS:
@@ -107,7 +108,9 @@ class EpochAssembler:
         believed = self.guard.time
         if believed is not None and 0 <= believed - self._time <= self.guard.tolerance:
             return []
-        rows = parts[0][1][parts[0][2] : parts[-1][3]] if self._plain else _merge(parts)
+        rows = parts[0][1][parts[0][2] : parts[-1][3]] if self._one_span else _merge(parts)
+        if self._repeats or not self._one_span:
+            rows = rows[: _keep_first(rows)]
         return self.guard.admit(Epoch(self._time, rows))
 
     def _skew(self, time: int, system: int) -> int:
@@ -115,7 +118,7 @@ class EpochAssembler:
 
         Some receivers stamp BeiDou in GPS time, or GLONASS with other leap seconds. That would end every epoch.
         """
-        if not self._open or self._time is None or system not in _OWN_TIME_SCALE:
+        if not self._open or self._time is None:
             return 0
         skew = time - self._time
         if skew % SECOND or abs(skew) > _MOST_SKEW or any(n // 10 in _OWN_TIME_SCALE[system] for n in self._numbers):

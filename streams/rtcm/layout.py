@@ -7,6 +7,7 @@ marker. A field of no bits reads as 0, so that related messages can share one or
 from typing import NamedTuple
 
 import numpy as np
+from numba import int64
 
 from streams.kernels import Array, kernel
 
@@ -43,7 +44,6 @@ def layout(**fields: Field) -> Array:
 
 ABSENT = unsigned(0)
 FLAG = unsigned(1)
-MASK = layout(present=FLAG)
 
 
 @kernel
@@ -53,7 +53,7 @@ def read_columns(data: bytes, position: int, end: int, fields: Array, count: int
     Positions are in bits. Returns the position after the last field. If that is past `end`, the rest reads as 0.
     """
     for field in range(len(fields)):
-        bits = int(fields[field, 0])
+        bits, is_signed, scale, invalid = int(fields[field, 0]), fields[field, 1], fields[field, 2], fields[field, 3]
         for item in range(count):
             stop = position + bits
             raw = 0
@@ -61,9 +61,9 @@ def read_columns(data: bytes, position: int, end: int, fields: Array, count: int
                 for byte in range(position >> 3, (stop + 7) >> 3):
                     raw = (raw << 8) | data[byte]
                 raw = (raw >> (-stop & 7)) & ((1 << bits) - 1)
-                if fields[field, 1] and raw >> (bits - 1):
-                    raw -= 1 << bits
-            values[field, item] = np.nan if raw == fields[field, 3] else raw * fields[field, 2]
+                if is_signed:
+                    raw -= (raw >> (bits - 1)) << bits
+            values[field, item] = np.nan if raw == invalid else raw * scale
             position = stop
     return position
 
@@ -71,7 +71,7 @@ def read_columns(data: bytes, position: int, end: int, fields: Array, count: int
 @kernel
 def read_record(data: bytes, position: int, end: int, fields: Array, values: Array) -> int:
     """Read each field once, into values[field, 0]."""
-    return read_columns(data, position, end, fields, np.int64(1), values)
+    return read_columns(data, position, end, fields, int64(1), values)  # numba would compile a copy for a plain 1
 
 
 def workspace() -> Array:

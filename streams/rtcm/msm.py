@@ -1,10 +1,11 @@
 """Multiple signal messages, levels 4 to 7 (RTCM 10403.3, section 3.5.12)."""
 
 import numpy as np
+from numba import int64
 
 from streams.gnss import ATTRIBUTES, SLOTS, SPEED_OF_LIGHT, System, carrier_frequency
 from streams.kernels import Array, Rows, kernel
-from streams.rtcm.layout import ABSENT, FLAG, MASK, layout, optional, read_columns, read_record, unsigned
+from streams.rtcm.layout import ABSENT, FLAG, layout, optional, read_columns, read_record, unsigned
 from streams.rtcm.signals import FIRST_SLOT, MSM_SIGNALS
 
 LIGHT_MILLISECOND = SPEED_OF_LIGHT / 1000  # m
@@ -67,12 +68,10 @@ _SLOT, _SIGNAL_ID, _CELL, _RANGE_MS = 8, 9, 10, 11
 @kernel
 def _read_mask(data: bytes, position: int, end: int, size: int, values: Array, row: int) -> int:
     """Put the places of the set bits in values[row], and return their number."""
-    read_columns(data, position, end, MASK, size, values)
     count = 0
-    for place in range(size):
-        if values[0, place]:
-            values[row, count] = place
-            count += 1
+    for bit in range(position, min(position + size, end)):
+        values[row, count] = bit - position
+        count += data[bit >> 3] >> (7 - (bit & 7)) & 1
     return count
 
 
@@ -87,11 +86,11 @@ def read_msm(
     position = read_record(data, position, end, HEADER, values)
     number, stamp, more = int(values[0, 0]), int(values[2, 0]), int(values[3, 0])
     system, level = SYSTEMS[number // 10 - 107], number % 10
-    satellites = _read_mask(data, position, end, np.int64(64), values, np.int64(_SLOT))
-    signals = _read_mask(data, position + 64, end, np.int64(32), values, np.int64(_SIGNAL_ID))
+    satellites = _read_mask(data, position, end, int64(64), values, int64(_SLOT))
+    signals = _read_mask(data, position + 64, end, int64(32), values, int64(_SIGNAL_ID))
     if satellites * signals > MOST_CELLS:
         return -1, system, stamp, more
-    cells = _read_mask(data, position + 96, end, satellites * signals, values, np.int64(_CELL))
+    cells = _read_mask(data, position + 96, end, satellites * signals, values, int64(_CELL))
     position += 96 + satellites * signals
 
     position = read_columns(data, position, end, SATELLITE_FIELDS[level - 4], satellites, values)

@@ -1,7 +1,6 @@
 """From stamps, which name only a time of the week or of the day, to time."""
 
 from collections import deque
-from statistics import median_low
 from typing import Generic, TypeVar
 
 from streams.gnss import System
@@ -13,7 +12,7 @@ MOSCOW_LEAD = 3 * HOUR
 CONFIRMATION = HOUR
 """A jump in time is believed when the next stamp follows it within this."""
 
-Stamped = TypeVar("Stamped", Epoch, SsrMessage)
+Stamped = TypeVar("Stamped", bound=Epoch | SsrMessage)
 
 
 def scale_lag(system: int, near: int) -> int:
@@ -34,7 +33,8 @@ class Calendar:
         self._toes: deque[int] = deque(maxlen=9)
 
     def in_week(self, phase: int) -> int:
-        self.today = nearest(phase, WEEK, self.near)
+        if self.today is None or self.today % WEEK != phase:  # else it is a further message of the same stamp
+            self.today = nearest(phase, WEEK, self.near)
         return self.today
 
     def in_glonass_day(self, phase: int) -> int:
@@ -51,7 +51,7 @@ class Calendar:
             self.today = toe
         self._toes.append(toe)
         if len(self._toes) == self._toes.maxlen:
-            self.follow(median_low(self._toes))
+            self.follow(sorted(self._toes)[len(self._toes) // 2])
 
 
 class JumpGuard(Generic[Stamped]):
@@ -66,17 +66,22 @@ class JumpGuard(Generic[Stamped]):
 
     def admit(self, message: Stamped) -> list[Stamped]:
         """What may now be passed on."""
-        time, held = message.time, self._held
+        time = message.time
+        held = self._held
         if self.time is None or abs(time - self.time) <= self.tolerance:
             if self.time is None or time > self.time:
-                self.time = time
+                self._step(time if self.time is None else self.time, time)
             held.clear()
             return [message]
         if held and 0 < time - held[0].time <= CONFIRMATION:
-            self.tolerance = max(self._least_tolerance, 2 * (time - held[0].time))  # the stream may just be slow
-            self.time, self._held = time, []
+            self._step(held[0].time, time)
+            self._held = []
             return [*held, message]
         if not held or time != held[0].time or len(held) == self._MOST_HELD:
             held.clear()
         held.append(message)
         return []
+
+    def _step(self, before: int, time: int) -> None:
+        self.time = time
+        self.tolerance = max(self._least_tolerance, 2 * (time - before))  # the stream may just be slow

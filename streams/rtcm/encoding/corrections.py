@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from numba import int64
 
 from streams.gnss import SIGNALS, SLOTS, System
 from streams.gpstime import DAY, SECOND, WEEK
@@ -85,8 +86,8 @@ def _write_biases(out: Array, form: int, rows: Rows, first: int, values: Array) 
 def _finish(out: Array, position: int, form: int, header: tuple[int, ...], values: Array) -> int:
     for field in range(len(header)):
         values[field, 0] = header[field]
-    write_record(out, np.int64(8 * HEADER_BYTES), HEADERS[form, 0], values)
-    return close_frame(out, np.int64(0), position)
+    write_record(out, int64(8 * HEADER_BYTES), HEADERS[form, 0], values)
+    return close_frame(out, int64(0), position)
 
 
 def encode_ssr(message: SsrMessage) -> bytes:

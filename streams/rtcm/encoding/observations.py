@@ -1,6 +1,7 @@
 """Epochs as MSM7, without Doppler."""
 
 import numpy as np
+from numba import int64
 
 from streams.gnss import ATTRIBUTES, FREQUENCIES, SIGNALS, SLOTS, System
 from streams.gpstime import DAY, MILLISECOND, WEEK
@@ -8,7 +9,7 @@ from streams.kernels import Array, Rows, kernel
 from streams.messages import Epoch
 from streams.rtcm.encoding.packing import close_frame, write_columns, write_record
 from streams.rtcm.framing import HEADER_BYTES
-from streams.rtcm.layout import MASK, workspace
+from streams.rtcm.layout import workspace
 from streams.rtcm.msm import CELL_FIELDS, HEADER, LIGHT_MILLISECOND, MOST_CELLS, SATELLITE_FIELDS, SYSTEMS
 from streams.rtcm.signals import FIRST_SLOT, MSM_SIGNALS
 from streams.rtcm.timing import scale_lag
@@ -31,12 +32,11 @@ def _lock_indicator(seconds: float) -> int:
 
 
 @kernel
-def _write_mask(out: Array, position: int, size: int, places: Array, count: int, values: Array) -> int:
-    for place in range(size):
-        values[0, place] = 0.0
+def _write_mask(out: Array, position: int, size: int, places: Array, count: int) -> int:
     for index in range(count):
-        values[0, places[index]] = 1.0
-    return write_columns(out, position, MASK, size, values)
+        bit = position + places[index]
+        out[bit >> 3] |= 0x80 >> (bit & 7)
+    return position + size
 
 
 @kernel
@@ -50,9 +50,9 @@ def _write_body(
             if grid[slots[index], columns[column]] >= 0:
                 cells[count] = index * len(columns) + column
                 count += 1
-    position = _write_mask(out, position, np.int64(64), slots, len(slots), values)
-    position = _write_mask(out, position, np.int64(32), columns, len(columns), values)
-    position = _write_mask(out, position, len(slots) * len(columns), cells, count, values)
+    position = _write_mask(out, position, int64(64), slots, len(slots))
+    position = _write_mask(out, position, int64(32), columns, len(columns))
+    position = _write_mask(out, position, len(slots) * len(columns), cells, count)
 
     for index in range(len(slots)):
         rough, channel = np.nan, 0.0

@@ -1,6 +1,7 @@
 """The kernels that write what `streams.rtcm.layout` reads."""
 
 import numpy as np
+from numba import int64
 
 from streams.kernels import Array, kernel
 from streams.rtcm.framing import CRC_BYTES, CRC_TABLE, HEADER_BYTES, PREAMBLE
@@ -32,7 +33,7 @@ def write_columns(out: Array, position: int, fields: Array, count: int, values: 
 
 @kernel
 def write_record(out: Array, position: int, fields: Array, values: Array) -> int:
-    return write_columns(out, position, fields, np.int64(1), values)
+    return write_columns(out, position, fields, int64(1), values)
 
 
 @kernel

@@ -47,11 +47,16 @@ def compare(payload):
 
 
 def _fields(payload):
-    return vars(pyrtcm.RTCMMessage(payload))
+    """By name; and by (name,) a list of the values of a repeated field."""
+    fields = dict(vars(pyrtcm.RTCMMessage(payload)))
+    for key, value in list(fields.items()):
+        if "_" in key:
+            fields.setdefault((key.partition("_")[0],), []).append(value)
+    return fields
 
 
 def _column(fields, *names):
-    return [value for key, value in fields.items() if "_" in key and key.partition("_")[0] in names]
+    return [value for name in names for value in fields.get((name,), ())]
 
 
 def _first(fields, *names):
@@ -68,8 +73,8 @@ def _rows(epoch):
 
 
 def _assert_signal(row, code, phase, cn0, lock):
-    found = (row["code"], row["phase"], row["cn0"])
-    np.testing.assert_allclose(found, (code, phase, cn0 or math.nan), rtol=0, atol=1e-7)
+    for found, expected in ((row["code"], code), (row["phase"], phase), (row["cn0"], cn0 or math.nan)):
+        assert math.isnan(found) if math.isnan(expected) else abs(found - expected) < 1e-7
     assert row["lock_min"] == np.float32(lock) < row["lock_max"]
 
 
@@ -117,8 +122,8 @@ def _legacy(number, payload, epoch):
         prn, kind1, code, phase1, lock1, ambiguity, cn1, kind2, code2, phase2, lock2, cn2 = record
         name = f"R{prn:02d}" if not gps else f"G{prn:02d}" if prn < 40 else f"S{prn - 20:02d}"
         code += ambiguity * LIGHT_MS * (1 if gps else 2)
-        phase1, phase2 = (math.nan if phase == approx(-262.144, abs=1e-6) else phase for phase in (phase1, phase2))
-        code2 = math.nan if code2 == approx(-163.84, abs=1e-6) else code2
+        phase1, phase2 = (math.nan if phase < -262.1439 else phase for phase in (phase1, phase2))
+        code2 = math.nan if code2 < -163.83 else code2
         _assert_signal(rows.pop((name, "1" + "CP"[kind1])), code, code + phase1, cn1, _legacy_lock(lock1))
         if not (math.isnan(code2) and math.isnan(phase2)):
             row = rows.pop((name, "2" + ("XPDW" if gps else "CP")[kind2]))

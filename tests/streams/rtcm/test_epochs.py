@@ -131,3 +131,15 @@ def test_msm4_takes_glonass_channels_from_the_ephemerides():
     epochs = recording("observations/dropped-packets-STR24.rtcm3")
     assert np.isnan(epochs[0].signals["frequency"]).any()
     assert np.isfinite(epochs[-1].signals["frequency"]).all()
+
+
+def test_of_two_levels_the_higher_gives_each_signal_once():
+    def msm4(second, more):
+        stamp = (T0 % WEEK + second * SECOND) // 10**6
+        masks = (64, 1 << 59 | 1 << 62), (32, 1 << 30), (2, 3)  # G02 and G05, 1C
+        cells = (30, 0), (44, 0), (8, 0xFF), (2, 0), (6, 30), (6, 30)
+        return packed((12, 1074), (12, 0), (30, stamp), (1, more), (18, 0), *masks, (8, 70), (8, 71), (20, 0), *cells)
+
+    (epoch,) = decode(msm4(0, more=1), *at(0))
+    assert dict(zip(names(epoch), epoch.signals["cn0"])) == {"G05 1C": 45, "E11 1C": 45, "G02 1C": 30}
+    assert len(epoch.signals) == 3
