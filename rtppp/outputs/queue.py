@@ -71,7 +71,8 @@ class MessageQueue:
         assert segment.messages is not None
         if self._file is not None:
             self._append(segment, _BATCH.pack(len(body), zlib.crc32(body)) + body)
-        segment.messages += messages
+        # Copies, since a payload from orjson holds on to a buffer of 15 kB.
+        segment.messages += msgpack.unpackb(body, use_list=False)
         segment.end = self._end = self._end + len(messages)
         segment.size += len(body)
         self.size += len(body)

@@ -88,7 +88,7 @@ class Soak:
         daemon.until(lambda: all(player.clients().values()), "the connections")
         for name, pieces in streams.items():
             player.send(name, b"".join(data for _, data in pieces))
-        last = self._scenario.times.step * 2
+        last = self._scenario.interval * 2
         daemon.until(lambda: self._solved() >= block.times[-1] - last, "the block's last epoch")
         if fault == "broker restart":
             self._broker.start()
@@ -134,6 +134,7 @@ def gps_time(solution):
 
 
 def gauges(daemon):
+    daemon.until(lambda: daemon.metric("rtppp_mqtt_connected"), "the broker")
     values = {sample.name: sample.value for sample in daemon.samples()}
     threads = len(list(Path(f"/proc/{daemon.process.pid}/task").iterdir()))
     return values["process_resident_memory_bytes"] / 1e6, values["process_open_fds"], threads, values["rtppp_tasks"]
@@ -162,7 +163,7 @@ def main():
     scenario = Scenario(
         network(options.stations), duration=options.days * DAY, interval=options.interval * SECOND, seed=options.seed
     )
-    names, heard, daily = [CORRECTIONS, *(site.name for site in scenario.sites)], defaultdict(dict), {}
+    names, heard, daily = [CORRECTIONS, *(site.name for site in scenario.sites)], defaultdict(dict), []
 
     def note(_client, _data, message):
         solution = json.loads(message.payload)
@@ -181,8 +182,9 @@ def main():
             soak = Soak(scenario, player, broker, daemon, config)
             for block in blocks(scenario):
                 soak.play(block)
-                daily[(block.times[-1] - scenario.start) // DAY] = gauges(daemon)
-                print(f"day {len(daily)}", end="\r", file=sys.stderr)
+                if block.times[-1] + scenario.interval >= scenario.start + (len(daily) + 1) * DAY:
+                    daily.append(gauges(daemon))
+                    print(f"day {len(daily)}", end="\r", file=sys.stderr)
 
             def missing():
                 return sum(daemon.metric("rtppp_station_solutions_total", station=n) - len(heard[n]) for n in names[1:])
@@ -190,7 +192,7 @@ def main():
             daemon.until(lambda: not missing(), "every solution to reach the subscriber")
             daemon.stop()
 
-    table = np.hstack([list(daily.values()), errors_by_day(scenario, heard)])
+    table = np.hstack([daily, errors_by_day(scenario, heard)])
     print("day      MB  files  threads  tasks  position mm  ZTD mm")
     for day, row in enumerate(table, 1):
         print("{:3}{:8.1f}{:7.0f}{:9.0f}{:7.0f}{:13.1f}{:8.1f}".format(day, *row))
@@ -199,7 +201,7 @@ def main():
         f"{sum(len(heard[name]) for name in names[1:])} solutions of {len(scenario.times) * options.stations} epochs;"
     )
     print(f"{len(daemon.lines)} lines in the log")
-    # The first day fills the histories. Tasks are few while the broker is away, hence their maximum.
+    # The first day fills the histories. A checkpoint or a period's file may be under way at any moment.
     third = max(len(table) // 3, 1)
     early, late = table[1 : 1 + third].max(axis=0), table[-third:].max(axis=0)
     allowed = early * [1.02, 1, 1, 1, 1.5, 1.5] + [0, 2, 2, 2, 2, 0]

@@ -1,6 +1,7 @@
 import resource
 import signal
 import tempfile
+import tracemalloc
 from pathlib import Path
 
 import pytest
@@ -8,7 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from rtppp.outputs import queue as queue_module
+from rtppp.outputs.messages import encode, solution_message
 from rtppp.outputs.queue import MessageQueue
+from tests.solutions import solution
 
 
 def messages(start, stop):
@@ -58,6 +61,16 @@ def test_past_its_size_it_drops_the_oldest_and_counts_them(folder):
         assert sum(path.stat().st_size for path in folder.iterdir()) < 52_000
     assert drain(queue) == list(range(queue.dropped, 3000))
     assert 2500 < queue.dropped < 2650
+
+
+def test_a_queue_in_memory_takes_about_its_stated_size():
+    queue, message = MessageQueue(), solution_message(solution(1))
+    tracemalloc.start()
+    for _ in range(500):
+        queue.put([("rtppp/HOFN/solution", encode(message, "json"))])
+    used, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert used < 1.5 * queue.size
 
 
 def test_acknowledged_files_go_and_a_backlog_stays_out_of_memory(tmp_path):
