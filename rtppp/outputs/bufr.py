@@ -1,6 +1,6 @@
 """BUFR edition 4 with the WMO sequence 307022, through ecCodes. A subset is one record."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import timedelta
 from itertools import islice
 from math import lcm
@@ -17,6 +17,8 @@ MAX_SUBSETS = 288
 _Values = dict[str, float | None]
 _DIFFERENCE = "differenceInPathDelaysForLimbViewsAtExtremesOfScan"
 _CALENDAR = ("year", "month", "day", "hour", "minute")
+_ELEMENTS: dict[str, tuple[float, int, int]] = {}
+"""The factor, and the lowest and highest count, of each key that ecCodes has been asked about."""
 
 
 def load_eccodes() -> ModuleType:
@@ -93,21 +95,28 @@ def _message(name: str, subsets: list[_Values], met: MetConfig) -> bytes:
         for key, value in header.items():
             codes.codes_set(handle, key, value)
         for key in subsets[0]:
-            codes.codes_set_double_array(handle, key, _storable(handle, key, (subset[key] for subset in subsets)))
+            codes.codes_set_double_array(
+                handle, key, _storable(codes, handle, key, [subset[key] for subset in subsets])
+            )
         codes.codes_set(handle, "pack", 1)
         return codes.codes_get_message(handle)
     finally:
         codes.codes_release(handle)
 
 
-def _storable(handle: int, key: str, values: Iterable[float | None]) -> list[float]:
+def _storable(codes: ModuleType, handle: int, key: str, values: list[float | None]) -> list[float]:
     """Rounded to the element's scale, and missing where its bits cannot hold them: one such value would abort all."""
-    codes = load_eccodes()
-    scale, reference, width = (
-        codes.codes_get_long(handle, f"{key}->{part}") for part in ("scale", "reference", "width")
-    )
-    factor, storable = 10.0**scale, range(reference, reference + 2**width - 1)
-    counts = (None if value is None or abs(value) > 1e9 else round(value * factor) for value in values)
+    if key not in _ELEMENTS:
+        scale, reference, width = (
+            codes.codes_get_long(handle, f"{key}->{part}") for part in ("scale", "reference", "width")
+        )
+        _ELEMENTS[key] = 10.0**scale, reference, reference + 2**width - 2
+    (factor, lowest, highest), missing = _ELEMENTS[key], codes.CODES_MISSING_DOUBLE
+    if values.count(values[0]) == len(values):
+        values = values[:1]  # which stands for all subsets
     return [
-        codes.CODES_MISSING_DOUBLE if count is None or count not in storable else count / factor for count in counts
+        round(value * factor) / factor
+        if value is not None and lowest - 0.5 < value * factor < highest + 0.5
+        else missing
+        for value in values
     ]

@@ -9,7 +9,8 @@ from rtppp.config.schema import Config
 from rtppp.outputs.bufr import load_eccodes
 from rtppp.outputs.delivery import MET
 from rtppp.outputs.epoch_formats import EPOCH_FORMATS
-from rtppp.outputs.met_records import record_line, station_code
+from rtppp.outputs.met_records import record_line
+from rtppp.outputs.naming import code_owners
 from rtppp.outputs.periods import PeriodFiles
 from rtppp.outputs.spans import SpanFiles
 from rtppp.solution import Solution
@@ -29,6 +30,7 @@ class FileOutputs:
         if config.met.lag_s and not periodic:
             formats["met-jsonl"] = None
         check_formats(config)
+        self._met = config.met
         self._lines = [(name, EPOCH_FORMATS[name].line) for name in formats if name in EPOCH_FORMATS]
         self._keeps_records = len(self._lines) < len(formats)
         directory.mkdir(parents=True, exist_ok=True)
@@ -38,8 +40,9 @@ class FileOutputs:
 
     def reconfigure(self, config: Config) -> None:
         """Take over a new list of stations."""
-        self._files.config = self._config = self._files.config.model_copy(update={"stations": config.stations})
         self._stations = {station.name: station for station in config.stations}
+        if isinstance(self._files, PeriodFiles):
+            self._files.code_owners = code_owners(config)
 
     def expect(self, station: str) -> None:
         """Replace this station's older results even if it gets no solution. Periods have nothing to replace."""
@@ -60,7 +63,7 @@ class FileOutputs:
             for settled in solutions:
                 before, last = self._times.get(settled.station, (0, 0))
                 step_s = (last - before) / SECOND if 0 < before < last else None
-                line = record_line(settled, step_s, self._stations.get(settled.station), self._config.met)
+                line = record_line(settled, step_s, self._stations.get(settled.station), self._met)
                 self._files.append(settled.station, MET, settled.time, line)
 
     def close(self) -> None:
@@ -79,13 +82,7 @@ def check_formats(config: Config) -> None:
     if "bufr" in config.output.formats:
         load_eccodes()
     if {"bufr", "cost716"} & set(config.output.formats):
-        owners: dict[str, str] = {}
-        for station in config.stations:
-            code = station_code(station.name, config.met)
-            if owners.setdefault(code, station.name) != station.name:
-                log.warning(
-                    "stations %s and %s are both %s in COST-716 and BUFR; give one another code in met.station_codes",
-                    owners[code],
-                    station.name,
-                    code,
-                )
+        for code, names in code_owners(config).items():
+            if len(names) > 1:
+                text = "stations %s and %s are both %s in COST-716 and BUFR; give one another code in met.station_codes"
+                log.warning(text, *names[:2], code)

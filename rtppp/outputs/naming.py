@@ -15,12 +15,20 @@ EXTENSIONS = {
 }
 
 
+def code_owners(config: Config) -> dict[str, list[str]]:
+    """The stations that have each code of four characters."""
+    owners: dict[str, list[str]] = {}
+    for station in config.stations:
+        owners.setdefault(station_code(station.name, config.met), []).append(station.name)
+    return owners
+
+
 def span_name(station: str, format_name: str) -> str:
     return f"{station}.{EXTENSIONS[format_name]}"
 
 
-def period_name(station: str, format_name: str, start: int, config: Config) -> str:
-    """`start` is GPS time, and so are the times in the name."""
+def period_name(station: str, format_name: str, start: int, config: Config, owners: dict[str, list[str]]) -> str:
+    """`start` is GPS time, and so are the times in the name. `owners` are those of `code_owners`."""
     met, period_s = config.met, config.output.period_s
     first = to_datetime(start)
     if format_name == "sinex-tro":
@@ -30,8 +38,8 @@ def period_name(station: str, format_name: str, start: int, config: Config) -> s
     if format_name in ("cost716", "bufr"):
         last = to_datetime(start + max(period_s - met.interval_s, 0) * SECOND)
         code = station_code(station, met)
-        sharing = any(other.name != station and station_code(other.name, met) == code for other in config.stations)
-        site = station if sharing else code  # one station's file must never replace another's
+        # Where the code is another station's too, the name keeps their files from replacing each other.
+        site = code if owners.get(code) == [station] else station
         prefix, extension = ("cost", "dat") if format_name == "cost716" else ("bufr", "bufr")
         batch = "s" if period_s < 3600 else "h"
         span = f"{first:%Y%m%d%H%M}_{last:%Y%m%d%H%M}"

@@ -8,6 +8,7 @@ import errno
 import logging
 import os
 import re
+import resource
 import shutil
 import threading
 import time as clock
@@ -19,7 +20,7 @@ from rtppp.config.schema import Config
 from rtppp.outputs.delivery import MET, MET_FORMATS, deliver_records, flush_to_disk
 from rtppp.outputs.epoch_formats import EPOCH_FORMATS
 from rtppp.outputs.met_records import Records
-from rtppp.outputs.naming import period_name
+from rtppp.outputs.naming import code_owners, period_name
 from streams.gpstime import SECOND
 
 GRACE_S = 60.0
@@ -41,11 +42,28 @@ class _Draft:
     end: int
     last_stamp: bytes  # of the lines that were there already; nothing up to it is added again
     due: float = 0.0  # by the monotonic clock
+    descriptor: int | None = None
+
+    def append(self, line: bytes, stay_open: bool) -> None:
+        """All of the line or none of it."""
+        if self.descriptor is None:
+            self.descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND)
+        if (written := os.write(self.descriptor, line)) < len(line):
+            os.ftruncate(self.descriptor, os.fstat(self.descriptor).st_size - written)
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        if not stay_open:
+            self.close()
+
+    def close(self) -> None:
+        if (descriptor := self.descriptor) is not None:
+            self.descriptor = None
+            os.close(descriptor)
 
 
 class PeriodFiles:
     def __init__(self, config: Config, directory: Path, formats: tuple[str, ...]) -> None:
-        self.config = config
+        self.code_owners = code_owners(config)
+        self._config = config
         self._directory = directory
         self._folder = directory / ".partial"
         self._folder.mkdir(exist_ok=True)
@@ -54,6 +72,7 @@ class PeriodFiles:
         self._open: dict[tuple[str, str], _Draft] = {}
         self._over: set[Path] = set()
         self._lock = threading.Lock()  # over the two above, and over every change to a draft
+        self._spare_descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0] // 4  # opening triples a line's cost
         self._lost_lines = 0
         self._next_complaint = 0.0
         self._closing = False
@@ -70,11 +89,12 @@ class PeriodFiles:
                 left_s = (draft.end - time) / SECOND
                 draft.due = clock.monotonic() + left_s + GRACE_S
                 if not draft.last_stamp or _stamp(line) > draft.last_stamp:
-                    _append_whole(draft.path, line)
-                if kind == MET and left_s <= self.config.met.interval_s:
+                    draft.append(line, len(self._open) <= self._spare_descriptors)
+                if kind == MET and left_s <= self._config.met.interval_s:
                     self._end(station, kind)
             except OSError as error:
-                self._open.pop((station, kind), None)
+                if draft := self._open.pop((station, kind), None):
+                    draft.close()
                 self._lost_lines += 1
                 self._complain(error)
 
@@ -82,9 +102,13 @@ class PeriodFiles:
         self._closing = True
         self._wake.set()
         self._thread.join()
+        for draft in self._open.values():
+            draft.close()
 
     def _begin(self, station: str, kind: str, time: int) -> _Draft:
         """Start a period's draft or take it up again, and end the station's other ones."""
+        if (station, kind) in self._open:
+            self._end(station, kind)
         start = time - time % self._period
         path = self._folder / station / f"{start // SECOND}.{kind}"
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -106,7 +130,9 @@ class PeriodFiles:
         return draft
 
     def _end(self, station: str, kind: str) -> None:
-        self._over.add(Path(self._open.pop((station, kind)).path))
+        draft = self._open.pop((station, kind))
+        draft.close()
+        self._over.add(Path(draft.path))
         self._wake.set()
 
     def _keep_delivering(self) -> None:
@@ -154,7 +180,7 @@ class PeriodFiles:
         if kind == MET:
             for name in self._met_formats:
                 target = self._target(station, name, start)
-                deliver_records(Records(path, station), name, self.config.met, target, durable=True)
+                deliver_records(Records(path, station), name, self._config.met, target, durable=True)
         else:
             flush_to_disk(path)
         with self._lock:
@@ -171,7 +197,7 @@ class PeriodFiles:
             self._over.discard(path)
 
     def _target(self, station: str, format_name: str, start: int) -> Path:
-        return self._directory / period_name(station, format_name, start, self.config)
+        return self._directory / period_name(station, format_name, start, self._config, self.code_owners)
 
     def _complain(self, error: OSError) -> None:
         if clock.monotonic() >= self._next_complaint:
@@ -191,17 +217,6 @@ def _delivered(path: Path) -> Path:
 
 def _stamp(line: bytes) -> bytes:
     return match[0] if (match := _STAMP.search(line)) else b""
-
-
-def _append_whole(path: str, line: bytes) -> None:
-    """All of the line or none of it. Opening costs 7 µs, and lets any number of stations do with one descriptor."""
-    descriptor = os.open(path, os.O_WRONLY | os.O_APPEND)
-    try:
-        if (written := os.write(descriptor, line)) < len(line):
-            os.ftruncate(descriptor, os.fstat(descriptor).st_size - written)
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
-    finally:
-        os.close(descriptor)
 
 
 def _resume(path: Path, header: bytes) -> bytes:

@@ -18,7 +18,7 @@ class SpanFiles:
     """Lines gather in hidden drafts, which replace the older results at the end. No file is held open."""
 
     def __init__(self, config: Config, directory: Path, formats: tuple[str, ...]) -> None:
-        self.config = config
+        self._met = config.met
         self._directory = directory
         self._met_formats = [name for name in formats if name in MET_FORMATS]
         self._kinds = [name for name in formats if name in EPOCH_FORMATS] + [MET] * bool(self._met_formats)
@@ -53,7 +53,7 @@ class SpanFiles:
             return
         for name in self._met_formats:
             target = self._target(station, name)
-            if not deliver_records(Records(draft, station), name, self.config.met, target, durable=False):
+            if not deliver_records(Records(draft, station), name, self._met, target, durable=False):
                 target.unlink(missing_ok=True)
                 log.warning("station %s: no met record is fit for %s, so it is not written", station, target.name)
         draft.unlink()

@@ -1,6 +1,7 @@
 import json
 import os
 import resource
+import shutil
 import signal
 import subprocess
 import sys
@@ -149,12 +150,17 @@ def test_a_station_that_never_comes_back_is_delivered(tmp_path, hasty):
     assert_whole_hour(tmp_path)
 
 
-def test_many_stations_hold_no_descriptors(tmp_path):
-    with opened(tmp_path) as files:
-        before = len(os.listdir("/proc/self/fd"))  # noqa: PTH208
-        for number in range(500):
-            files.write(solution(0, f"S{number}"))
-        assert len(os.listdir("/proc/self/fd")) <= before + 2  # noqa: PTH208
+def test_500_stations_do_with_few_descriptors(tmp_path, caplog):
+    limits = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    try:
+        with opened(tmp_path, ["jsonl"]) as files:
+            for seconds in (3570, 3600):
+                for number in range(500):
+                    files.write(solution(seconds, f"S{number}"))
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, limits)
+    assert (len(visible(tmp_path)), caplog.text) == (500, "")
 
 
 def test_a_full_disk_is_logged_once_and_survived(tmp_path, caplog):
@@ -170,6 +176,14 @@ def test_a_full_disk_is_logged_once_and_survived(tmp_path, caplog):
     assert kept[:15] + kept[-60:] == [*range(0, 450, 30), *range(1800, 3600, 30)]
     assert len(kept) < 120
     assert caplog.text.count("No space left on device") == 1
+
+
+def test_drafts_that_someone_deleted_do_not_stop_the_next_period(tmp_path):
+    with opened(tmp_path) as files:
+        feed(files, -600, -300)
+        shutil.rmtree(tmp_path / ".partial")
+        feed(files, -300, 3630)
+    assert_whole_hour(tmp_path)
 
 
 def test_a_missing_extra_is_named_at_the_start(tmp_path, monkeypatch):
