@@ -157,11 +157,11 @@ def _layers(subject: Subject) -> list[tuple[Series, str, str]]:
 
 
 def _estimates(axes: "Axes", subject: Subject, key: str, sigma_key: str, scale: float) -> None:
-    for series, colour, label in _layers(subject):
-        _curve(
-            axes, series.time, series.columns[key] * scale, series.columns[sigma_key] * scale, colour, f"{label} ± σ"
-        )
-    shown = [subject.solutions.columns[key][subject.trusted] * scale]
+    values, sigmas = (subject.solutions.columns[name] * scale for name in (key, sigma_key))
+    _curve(axes, subject.solutions.time, values, sigmas, _FILTER, "solution ± σ")
+    if subject.records:
+        _curve(axes, subject.records.time, subject.records.columns[key] * scale, None, _SMOOTHER, "met records")
+    shown = [(values + side * np.nan_to_num(sigmas))[subject.trusted] for side in (-1, 1)]
     if subject.reference:
         times = subject.solutions.time
         if np.isfinite(expected := subject.reference.at(key, times) * scale).any():
@@ -220,7 +220,7 @@ def _fit(axes: "Axes", *series: Array) -> None:
     """Scale to these values, so that the first minutes do not flatten the rest."""
     values = np.concatenate(series)
     if len(values := values[np.isfinite(values)]):
-        margin = max(0.2 * np.ptp(values), 0.3)
+        margin = max(0.1 * np.ptp(values), 0.3)
         axes.set_ylim(values.min() - margin, values.max() + margin)
 
 

@@ -11,7 +11,7 @@ const count = (title, key, format = number) => ({
 });
 
 const COLUMNS = [
-  { title: "Source", text: (source) => source.address, class: "prose" },
+  { title: "Source", text: (source) => source.address, class: "prose address" },
   {
     title: "State",
     text: (source) => (source.connected ? "connected" : "down"),
@@ -23,10 +23,14 @@ const COLUMNS = [
   count("Frames", "frames"),
   count("CRC errors", "crc_errors"),
   count("Reconnections", "reconnections"),
-  { title: "Last error", text: (source) => source.last_error ?? "–", class: "prose" },
+  { title: "Last error", text: (source) => source.last_error ?? "", class: "prose" },
 ];
 
-export const sourceTable = () => new Table(COLUMNS, (source) => `${source.name} ${source.address}`, 1);
+export function sourceTable() {
+  const table = new Table(COLUMNS, (source) => `${source.name} ${source.address}`, 1);
+  table.element.classList.add("sources");
+  return table;
+}
 
 export class SourcesView {
   title = "Sources";

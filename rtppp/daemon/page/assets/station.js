@@ -39,6 +39,12 @@ class Facts {
   }
 }
 
+function detail([key, value]) {
+  const [, name, unit] = key.match(/^(.*?)(?:_([sm]))?$/);
+  const shown = unit === "s" ? duration(value) : unit === "m" ? `${number(value, 3)} m` : value;
+  return `${name.replaceAll("_", " ")} ${shown}`;
+}
+
 function eventItem(event) {
   const details = Object.entries(event).filter(([key, value]) => !EVENT_HEAD.includes(key) && value !== null);
   return html(
@@ -46,7 +52,7 @@ function eventItem(event) {
     {},
     html("b", {}, event.event.replaceAll("_", " ")),
     html("time", { class: "muted" }, moment(event.time)),
-    html("span", { class: "muted" }, details.map(([key, value]) => `${key}: ${value}`).join(", ")),
+    html("span", { class: "muted" }, details.map(detail).join(", ")),
   );
 }
 
@@ -108,7 +114,7 @@ export class StationView {
     for (const facts of this.facts) facts.show(station.solution);
     for (const chart of this.charts) chart.show(station.history);
     const origin = station.history ? `From ${ORIGINS[station.history.origin]}. ` : "";
-    setText(this.note, `${origin}Bands are ±1σ; grey is not converged. Times are UTC.`);
+    setText(this.note, `${origin}Bands ±1σ, times UTC, grey unconverged.`);
     this.sky.show(station.sky);
     const none = html("li", { class: "muted" }, "None since the start.");
     this.events.replaceChildren(...(station.events.length ? station.events.map(eventItem) : [none]));
