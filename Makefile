@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: test lint demo ratio-table configuration-reference load soak
+.PHONY: readers test lint demo ratio-table configuration-reference load soak
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -43,3 +43,12 @@ oracle: .venv/.dev
 
 fuzz: .venv/.dev
 	$(BIN)/python -m tests.fuzz.run --seconds 600
+
+# Other people's readers of SINEX_TRO and COST-716. They take 0.5 GB, so they get an environment of their own.
+readers: .venv/.dev .venv/readers/.installed
+	READERS=.venv/readers/bin/python $(BIN)/pytest tests/outputs/foreign_readers.py
+
+.venv/readers/.installed:
+	$(PYTHON) -m venv .venv/readers
+	.venv/readers/bin/pip install --quiet gnssanalysis==0.0.60 midgard==1.4.0 colorama pint scipy pycurl h5py
+	touch $@

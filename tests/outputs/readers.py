@@ -5,7 +5,21 @@ import re
 import subprocess
 from collections import defaultdict
 
-from tests.needs import program
+from tests.needs import program, rtppp, shared
+
+ALL_FORMATS = ["jsonl", "csv", "pos", "met-jsonl", "sinex-tro", "cost716", "bufr"]
+BUFR_ZTD = "atmosphericPathDelayInSatelliteSignal"
+
+
+def process_sao_paulo(folder, slants=True):
+    settings = f"output.formats={json.dumps(ALL_FORMATS)}", f"met.slants={json.dumps(slants)}", "met.lag_s=1800"
+    options = (word for setting in settings for word in ("--set", setting))
+    rtppp("process", shared("data/cases/sao-paulo/streams.toml"), "--out", folder, *options)
+    return folder
+
+
+def loaded(path):
+    return [json.loads(line) for line in path.read_text().splitlines()]
 
 
 def bufr_dump(path):

@@ -14,14 +14,11 @@ from rtppp.outputs.met_records import station_code
 from rtppp.products.sinex_tro import read_sinex_tro
 from rtppp.solution import Status
 from tests.needs import shared
-from tests.outputs.readers import bufr_dump, pos2kml
+from tests.outputs.readers import ALL_FORMATS, BUFR_ZTD, bufr_dump, pos2kml
 from tests.solutions import NOON, SITE, configured, solution
 
-ALL = ["jsonl", "csv", "pos", "met-jsonl", "sinex-tro", "cost716", "bufr"]
-ZTD = "atmosphericPathDelayInSatelliteSignal"
 
-
-def write(folder, solutions, formats=ALL, config=None, **met):
+def write(folder, solutions, formats=ALL_FORMATS, config=None, **met):
     config = config or configured(solutions[0].station, output={"formats": formats}, met=met)
     with FileOutputs(config, folder, periodic=False) as files:
         for each in solutions:
@@ -127,7 +124,7 @@ def test_bufr_as_bufr_dump_reads_it(tmp_path):
     write(tmp_path, [solution(0, converged=False), solution(300, ztd_m=2.4, zhd_source="sensor")], centre="abcd")
     values = bufr_dump(tmp_path / "HOFN.bufr")
     assert values["stationOrSiteName"][0][0].strip() == "HOFN-ABCD"
-    assert (values[ZTD][0], values[ZTD][1], values["elevation"][0]) == ([2.3613, 2.4], [None], [90])
+    assert (values[BUFR_ZTD][0], values[BUFR_ZTD][1], values["elevation"][0]) == ([2.3613, 2.4], [None], [90])
     assert values["differenceInPathDelaysForLimbViewsAtExtremesOfScan"] == [[-0.0006], [0.00107]]
     expected = {
         "hour": [12],
@@ -151,7 +148,7 @@ def test_a_value_out_of_range_is_missing_and_its_neighbours_stay(tmp_path):
     }
     write(tmp_path, [solution(0, **wild), solution(300, ztd_m=0.9), solution(600, ztd_sigma_m=0.1022)])
     values = bufr_dump(tmp_path / "HOFN.bufr")
-    assert values[ZTD][0] == [2.3613, None, 2.3613]
+    assert values[BUFR_ZTD][0] == [2.3613, None, 2.3613]
     assert values["estimatedErrorInAtmosphericPathDelay"][0] == [None, 0.0021, 0.1022]
     assert values["componentOfZenithPathDelayDueToWaterVapour"][0] == [None, 0.0742, 0.0742]
     assert values["precipitableWater"][0] == [None, 11.4, 11.4]
@@ -167,7 +164,7 @@ def test_no_text_or_number_breaks_a_line(tmp_path, words, value):
     def widths(words, value):
         site = replace(SITE, antenna=words, receiver=f"{words}\n-SITE/RECEIVER\r", antenna_serial=words)
         station = {"name": "HOFN", "source": "a", "domes": words, "description": words, "geoid_height_m": 1e12}
-        config = configured(stations=[station], output={"formats": ALL}, met={"centre_name": words})
+        config = configured(stations=[station], output={"formats": ALL_FORMATS}, met={"centre_name": words})
         write(tmp_path, [solution(site=site, zwd_m=value, gradient_east_m=value, iwv_sigma_kg_m2=value)], config=config)
         return [len(line) for line in lines(tmp_path / "HOFN.cost.dat") + lines(tmp_path / "HOFN.tro")[5:]]
 
