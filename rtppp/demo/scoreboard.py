@@ -16,6 +16,11 @@ from streams.gpstime import MINUTE, SECOND, WEEK
 MOST_ERROR_M = 0.10
 """A station has converged when the daemon says so and it is this near to the truth."""
 
+_COLUMNS = {
+    "station": 7, "minute": 7, "status": 7, "sats": 4, "east": 7, "north": 7, "up": 7, "ZTD": 6, "ZTD in m": 8,
+    "converged": 10,
+}  # fmt: skip
+"""Widths that fit 80 columns, and do not jump as the errors shrink."""
 _COLOURS = {"single": "red", "float": "yellow", "fixed": "green"}
 
 
@@ -69,11 +74,10 @@ class Scoreboard:
         ]
 
     def table(self) -> Table:
-        table = Table(
-            box=SIMPLE_HEAD, collapse_padding=True, caption="Simulated data. Errors against the truth, in mm."
-        )
-        for title in ("station", "minute", "status", "sats", "east", "north", "up", "ZTD m", "ZTD", "converged"):
-            table.add_column(title, justify="left" if title in ("station", "status", "converged") else "right")
+        caption = "Simulated data. Errors against the truth are in mm."
+        table = Table(box=SIMPLE_HEAD, padding=0, show_edge=False, caption=caption)
+        for title, width in _COLUMNS.items():
+            table.add_column(title, justify="left" if title == "station" else "right", width=width, no_wrap=True)
         for name in self._sites:
             if not (now := self.standings.get(name)):
                 table.add_row(name, "", "waiting")
@@ -81,11 +85,11 @@ class Scoreboard:
             table.add_row(
                 name,
                 f"{self._minute(now.time):.1f}",
-                f"[{_COLOURS[now.status]}]{now.status:7}",
+                f"[{_COLOURS[now.status]}]{now.status}",
                 str(now.satellites),
-                *(f"{1000 * error:z7.1f}" for error in now.errors),
+                *(f"{1000 * error:z.1f}" for error in now.errors),
+                "" if now.ztd_error is None else f"{1000 * now.ztd_error:z.1f}",
                 "" if now.ztd is None else f"{now.ztd:.4f}",
-                "" if now.ztd_error is None else f"{1000 * now.ztd_error:z6.1f}",
                 f"[green]minute {self._minute(now.converged_since):.0f}" if now.converged_since else "not yet",
             )
         return table

@@ -48,7 +48,7 @@ class Demo:
         async with AsyncExitStack() as stack:
             port = await stack.enter_async_context(embedded_broker())
             self._say(f"rtppp demo: the data are SIMULATED, {STATIONS} stations with GPS and Galileo.")
-            self._say("Starting the daemon. The first time, compiling its kernels takes a minute or two.")
+            self._say("Starting the daemon. The first time, compiling takes a minute or two.")
             caster = await stack.enter_async_context(Caster(HOST))
             subscriber = await stack.enter_async_context(aiomqtt.Client(HOST, port, timeout=_PATIENCE_S))
             await subscriber.subscribe(TOPIC, qos=1)

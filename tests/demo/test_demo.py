@@ -1,3 +1,4 @@
+import io
 import json
 import re
 import signal
@@ -6,6 +7,7 @@ import sys
 import urllib.request
 
 import pytest
+from rich.console import Console
 
 from rtppp.demo.scoreboard import Scoreboard
 from rtppp.geodesy import local_axes
@@ -67,4 +69,8 @@ def test_converged_takes_the_daemons_word_the_truth_and_a_recent_solution(conver
         | stamp
     )
     assert board.standings["S001"].errors == pytest.approx((0, 0, up_m), abs=1e-6)
+    console = Console(width=80, file=io.StringIO())
+    console.print(board.table())
+    assert re.search(rf"S001 +0.0 +float +9 +0.0 +0.0 +{1000 * up_m:.1f} ", console.file.getvalue())
+    assert "…" not in console.file.getvalue()
     assert board.failures(scenario.start + silent_for) == failures

@@ -47,7 +47,7 @@ def main():
 
 def fuzz(name, target, options, seconds):
     """The number of distinct faults."""
-    faults, deadline = set(), time.process_time() + seconds
+    faults = set()
     with tempfile.TemporaryDirectory() as folder:
         for done, seed in enumerate(count(options.first), 1):
             faulthandler.dump_traceback_later(HANG_S, exit=True)
@@ -58,6 +58,8 @@ def fuzz(name, target, options, seconds):
                 if (fault := (type(error), place.filename, place.lineno)) not in faults:
                     faults.add(fault)
                     print(f"FAULT {name} --first {seed} --cases 1\n{traceback.format_exc(limit=-3)}", flush=True)
+            if done == 1:  # it paid for compiling
+                deadline = time.process_time() + seconds
             if done == options.cases or (options.cases is None and time.process_time() > deadline):
                 break
     print(f"{name}: {done} cases, {len(faults)} faults", flush=True)
