@@ -127,4 +127,7 @@ class Demo:
         self._say("All stations converged. For a station of your own, start with `rtppp init`.")
 
     def _say(self, text: str) -> None:
-        self._console.print(text, markup=False, emoji=False, soft_wrap=True)
+        if self._on_terminal:
+            self._console.print(text, markup=False, emoji=False, soft_wrap=True)
+        else:
+            print(text, flush=True)  # on a closed pipe rich would exit, past all cleaning up

@@ -178,14 +178,13 @@ class RtcmDecoder:
 
     def _take_other(self, number: int, subtype: int, payload: bytes) -> None:
         message: Message | None
-        if number in KEPLER_FORMS:
-            message = read_kepler(number, payload, self._calendar.near)
+        if number in KEPLER_FORMS or number == 1020:
+            calendar = self._calendar
+            message = read_glonass(payload, calendar) if number == 1020 else read_kepler(number, payload, calendar.near)
             if message is not None and message.healthy:
-                self._calendar.follow_ephemeris(message.toe)
+                calendar.follow_ephemeris(message.toe)
         elif number in STATION_NUMBERS:
             message = read_station(number, payload)
-        elif number == 1020:
-            message = read_glonass(payload, self._calendar)
         elif number == 1264 or (number == IGS_NUMBER and subtype == _IGS_VTEC):
             message = self._read_vtec(payload, number == IGS_NUMBER)
         else:

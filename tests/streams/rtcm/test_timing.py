@@ -10,6 +10,7 @@ from streams.rtcm.dating import stated_time
 from streams.rtcm.decoder import RtcmDecoder
 from streams.rtcm.encoding.corrections import encode_ssr
 from streams.rtcm.encoding.descriptions import encode_ephemeris
+from streams.rtcm.fields import write_fields
 from streams.rtcm.pacing import timed_chunks
 from tests.needs import shared
 from tests.streams.rtcm.made_up import T0, clocks, decode, ephemeris, msm, patched
@@ -85,6 +86,12 @@ def test_ephemerides_alone_carry_the_week_on_beside_a_stale_one():
     stale = encode_ephemeris(ephemeris(T0, "G09"))
     found = decode(*(3 * encode_ephemeris(ephemeris(toe)) + stale for toe in toes))
     assert [message.toe for message in found[::4]] == toes
+
+
+def test_glonass_ephemerides_alone_carry_the_day_on():
+    first = T0 + 18 * SECOND  # 15:00 in Moscow
+    frames = [write_fields(1020, {"DF038": 3, "DF110": (60 + 2 * n) % 96, "DF112": 9000}) for n in range(48 * 10)]
+    assert [message.toe for message in decode(*frames)] == [first + n * 30 * MINUTE for n in range(48 * 10)]
 
 
 def test_the_week_field_is_not_believed_and_toc_may_lie_across_the_weeks_end():
