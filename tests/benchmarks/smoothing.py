@@ -28,8 +28,9 @@ def errors_mm(case, reference, lag_min):
 if __name__ == "__main__":
     case = shared("data/cases/sao-paulo")
     reference = read_series([case / "truth/ztd.csv"])
-    print("| Lag (min) |", " | ".join(sorted(reference)), "| All |")
+    print("| Lag (min) |", " | ".join(sorted(reference)), "| All | All, less each bias |")
     for lag_min in LAGS_MIN:
         errors = list(errors_mm(case, reference, lag_min))
-        cells = (f"{np.sqrt(np.nanmean(each**2)):.1f}" for each in (*errors, np.concatenate(errors)))
+        scatter = np.concatenate([each - np.nanmean(each) for each in errors])
+        cells = (f"{np.sqrt(np.nanmean(each**2)):.1f}" for each in (*errors, np.concatenate(errors), scatter))
         print(f"| {lag_min} |", " | ".join(cells), "|")

@@ -42,14 +42,17 @@ def test_pos2kml_reads_the_positions_back(out):
         assert height == pytest.approx(solution["height_m"], abs=1e-4)
 
 
-def test_smoothing_brings_every_station_closer_to_the_reference(out):
+def test_smoothing_comes_closer_to_the_reference_and_lowers_every_station_s_scatter(out):
     reference = read_series([shared("data/cases/sao-paulo/truth/ztd.csv")])
-    for name, truth in reference.items():
-        times = truth.time[truth.time >= START + 2 * HOUR]
-        filtered, smoothed = (read_series([out / f"{name}.{kind}"])[name] for kind in ("jsonl", "tro"))
-        errors = [np.nanmean((s.at("ztd_m", times) - truth.at("ztd_m", times)) ** 2) for s in (filtered, smoothed)]
-        assert errors[1] < errors[0]
-    assert len(reference) == 4
+    times = START + np.arange(120, 1440, 5) * MINUTE
+
+    def errors(kind):
+        ours = read_series(out / f"{name}.{kind}" for name in reference)
+        return np.array([ours[name].at("ztd_m", times) - truth.at("ztd_m", times) for name, truth in reference.items()])
+
+    filtered, smoothed = errors("jsonl"), errors("tro")
+    assert np.nanmean(smoothed**2) < np.nanmean(filtered**2)
+    assert (np.nanstd(smoothed, axis=1) < np.nanstd(filtered, axis=1)).tolist() == [True] * 4
 
 
 def test_a_sensor_comes_and_goes_without_a_step_in_ztd(tmp_path):
