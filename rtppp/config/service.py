@@ -109,4 +109,4 @@ class DaemonConfig(Section):
     workers: int = Field(1, ge=1, le=256)
     """Processes that solve stations. With 1 the daemon solves them itself."""
     max_lag_s: float = Field(10.0, gt=0)
-    """How far a station may fall behind real time for want of CPU before its epochs are thinned."""
+    """How far a station may fall behind real time for want of CPU before epochs are thinned."""

@@ -1,27 +1,40 @@
 """A station's input that waits for the engine, and the rule that thins it in overload."""
 
+import math
 from collections import deque
+from dataclasses import dataclass
 
 from rtppp.config.schema import StationConfig
 from streams.gpstime import MILLISECOND, SECOND
 from streams.messages import Epoch, Message, Weather
 
+THINNING_S = 60.0
+"""How long an overload counts before every epoch is tried again."""
 _SLACK = 10 * MILLISECOND
 
 
+@dataclass(slots=True)
+class Overload:
+    """Shared by the stations of a solver. If each thinned only for itself, some would do it for all."""
+
+    max_lag_s: float
+    until: float = -math.inf
+
+
 class Backlog:
-    def __init__(self, station: StationConfig, met_interval_s: int) -> None:
+    def __init__(self, station: StationConfig, met_interval_s: int, overload: Overload) -> None:
         self.station = station
         self.messages: deque[tuple[Message, float]] = deque()
         """In the order of their stream, each with its arrival by the monotonic clock."""
         self.reading: tuple[Weather, float] | None = None
         """The newest of a sensor that tells no time."""
         self._met_interval_s = met_interval_s
+        self._overload = overload
         self._lag_s = 0.0
         self._last: tuple[int, float] | None = None
         self._thin_before = 0
 
-    def is_thinned(self, time: int, waited_s: float, now: float, max_lag_s: float) -> bool:
+    def is_thinned(self, time: int, waited_s: float, now: float) -> bool:
         """The overload rule, asked once for each epoch as it leaves the backlog.
 
         Data that come faster than real time wait, but lose nothing against the clock while the engine too is faster
@@ -31,10 +44,12 @@ class Backlog:
             lost_s = now - self._last[1] - (time - self._last[0]) / SECOND
             self._lag_s = max(self._lag_s + min(lost_s, max(waited_s, 0.0)), 0.0) if self.messages else 0.0
         self._last = time, now
+        if self._lag_s > self._overload.max_lag_s:
+            self._overload.until = now + THINNING_S
         if time >= self._thin_before:
-            # The newest is solved whatever the lag is by then, or a station could be left without any solution.
+            # The newest is solved even if newer ones have come by then, or a station could be left without any solution.
             chosen, self._thin_before = time == self._thin_before, 0
-            if chosen or self._lag_s <= max_lag_s:
+            if chosen or now >= self._overload.until:
                 return False
             epochs = (message.time for message, _ in reversed(self.messages) if isinstance(message, Epoch))
             self._thin_before = next(filter(self._is_wanted, epochs), 0)

@@ -7,7 +7,7 @@ import resource
 import signal
 import socket
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import AsyncExitStack, ExitStack, suppress
 from functools import partial
 from pathlib import Path
 
@@ -60,12 +60,13 @@ async def _serve(
     daemon: Supervisor, listener: socket.socket, read: Callable[[], Config], reload_is_due: Callable[[], bool]
 ) -> None:
     loop, stop, hangup = asyncio.get_running_loop(), asyncio.Event(), asyncio.Event()
-    async with daemon, serving(daemon, listener) as page:
+    async with daemon, AsyncExitStack() as stack:
         for number in (signal.SIGTERM, signal.SIGINT):
             loop.add_signal_handler(number, stop.set)
         loop.add_signal_handler(signal.SIGHUP, hangup.set)
         if reload_is_due():
             hangup.set()
+        page = await stack.enter_async_context(serving(daemon, listener))
         # The collector would otherwise walk through all of numba now and then, for a tenth of a second.
         gc.freeze()
         log.info("status page at %s, metrics at %smetrics", page, page)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from typing import cast
 
 from rtppp.config.schema import OVERRIDABLE, Config, StationConfig
-from rtppp.daemon.backlog import Backlog
+from rtppp.daemon.backlog import Backlog, Overload
 from rtppp.daemon.checkpoints import Checkpoint
 from rtppp.daemon.file_inputs import FileInputs
 from rtppp.daemon.filters import Filters
@@ -58,6 +58,7 @@ class Solver:
         self._filters = Filters(config, self._engine, plan.checkpoint_interval_s, plan.saves_shared)
         self._held = HeldCorrections(config.corrections, self._engine)
         self._files = FileInputs(plan.config, self._engine)
+        self._overload = Overload(config.daemon.max_lag_s)
         self._backlogs: dict[str, Backlog] = {}
         # A station that has an epoch is in one of these: a heap by the epoch's time, or those that wait for clocks.
         self._ready: list[tuple[int, str]] = []
@@ -84,7 +85,7 @@ class Solver:
     def add_station(self, station: StationConfig, checkpoint: Checkpoint | None) -> None:
         self._filters.add(station, checkpoint)
         self._files.open(station)
-        self._backlogs[station.name] = Backlog(station, self._config.met.interval_s)
+        self._backlogs[station.name] = Backlog(station, self._config.met.interval_s, self._overload)
         self._line_up(station.name)
 
     def change_station(self, station: StationConfig) -> None:
@@ -180,7 +181,7 @@ class Solver:
             age = round(max(arrival - read_at, 0.0)) * SECOND
             self._filters.describe(name, replace(reading, time=epoch.time - age))
         waited_s = now - arrival - self._config.corrections.wait_s
-        thinned = backlog.is_thinned(epoch.time, waited_s, now, self._config.daemon.max_lag_s)
+        thinned = backlog.is_thinned(epoch.time, waited_s, now)
         self._filters.solve(name, epoch, arrival, thinned)
         self._filters.report.taken.append(name)
         self._line_up(name)

@@ -156,12 +156,15 @@ class Supervisor:
         return found
 
     async def _start_workers(self) -> None:
-        """The first alone, so that only one compiles the kernels."""
+        """The first loads alone, so that only one compiles the kernels. None solves before all can."""
         for workers in (self.crew.workers[:1], self.crew.workers[1:]):
             self._workers += [asyncio.create_task(worker.run()) for worker in workers]
-            while not all(worker.started.is_set() for worker in workers):
+            while not all(worker.loaded.is_set() for worker in workers):
                 for ended in (await asyncio.wait(self._workers, timeout=0.01))[0]:
                     ended.result()
+        for worker in self.crew.workers:
+            worker.may_begin.set()
+        await asyncio.sleep(0)
 
     async def _finish_workers(self) -> None:
         running = [task for task, worker in zip(self._workers, self.crew.workers) if worker.up]

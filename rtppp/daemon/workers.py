@@ -39,7 +39,8 @@ class Worker:
         self.restarts = 0
         self.pid: int | None = None  # of a process of its own
         self.corrections_held = 0
-        self.started = asyncio.Event()
+        self.loaded = asyncio.Event()
+        self.may_begin = asyncio.Event()
         self._plan = plan
         self._foreman = foreman
 
@@ -53,10 +54,11 @@ class Worker:
         """Until the solver has obeyed `Solver.finish`."""
         raise NotImplementedError
 
-    def _begin(self) -> None:
+    async def _begin(self) -> None:
+        self.loaded.set()
+        await self.may_begin.wait()
         self.up = True
         self._foreman.brief(self)
-        self.started.set()
 
     def _receive(self, report: Report) -> None:
         self.busy = report.busy
@@ -78,7 +80,7 @@ class LocalWorker(Worker):
     async def run(self) -> None:
         loop = asyncio.get_running_loop()
         self._solver = Solver(self._plan())
-        self._begin()
+        await self._begin()
         while True:
             self._receive(report := self._solver.work())
             if report.final:
@@ -119,10 +121,10 @@ class ProcessWorker(Worker):
                 if (fate := await self._run_process()) is None:
                     return
             except (InputError, OSError) as error:
-                if not self.started.is_set():
+                if not self.loaded.is_set():
                     raise
                 fate = f"cannot start: {error}"
-            if not self.started.is_set():
+            if not self.loaded.is_set():
                 raise InputError(f"worker {self.number} {fate} as it started")
             log.error("worker %d %s; it starts again from its checkpoints", self.number, fate)
             self.restarts += 1
@@ -177,7 +179,7 @@ class ProcessWorker(Worker):
         if error := await answer():
             raise error
         self._writer = writer
-        self._begin()
+        await self._begin()
         while True:
             async with asyncio.timeout(HUNG_S):
                 report = await answer()

@@ -62,8 +62,6 @@ def _file_fault(error: OSError, wanted: str) -> str:
 
 
 def _explain(error: BaseException) -> str:
-    if isinstance(error.__cause__, aiomqtt.MqttError) and not isinstance(error.__cause__, aiomqtt.MqttCodeError):
-        error = error.__cause__
     text = str(error)
     if "Not authorized" in text or "Bad user name" in text:
         return "it refuses the login; check the user and the password in mqtt.url"
@@ -204,7 +202,7 @@ class Publisher:
             self._resubscribe.clear()
             wanted = set(self._subscriptions)
             if added := wanted - subscribed:
-                await client.subscribe([(topic, 1) for topic in added])
+                await client.subscribe([(topic, 0) for topic in added])
             if removed := subscribed - wanted:
                 await client.unsubscribe(list(removed))
             subscribed = wanted

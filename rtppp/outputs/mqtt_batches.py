@@ -6,6 +6,7 @@ MQTT 3.1.1, sections 2.2, 3.3 and 3.4. This is the only place that reaches into 
 their versions are bounded.
 """
 
+import logging
 import struct
 from collections.abc import Callable, Iterable
 from typing import Any, cast
@@ -15,12 +16,14 @@ import aiomqtt
 from rtppp.outputs.queue import Publication
 
 PACKET_LIMIT = 1 << 20
-"""Of what the broker may send us."""
+"""A larger message from the broker is passed over."""
 
 _PUBLISH = 0x30
 _QOS_1 = 0x02
 _PUBACK = 0x40
 _SHORT = struct.Struct(">H")
+
+log = logging.getLogger(__name__)
 
 
 class BatchChannel:
@@ -31,6 +34,7 @@ class BatchChannel:
         """Our numbers by packet identifier."""
         self._acknowledge = acknowledge
         self._unsorted = b""
+        self._to_skip = 0
         self._for_paho = bytearray()
         self._paho = cast(Any, client._client)
         self._receive, self._paho._sock_recv = self._paho._sock_recv, self._hand_over
@@ -66,15 +70,21 @@ class BatchChannel:
         return piece
 
     def _sort(self, data: bytes) -> None:
-        numbers, start = [], 0
+        numbers, start = [], self._to_skip
         while end := _packet_end(data, start):
+            if end - start > PACKET_LIMIT:
+                log.warning("a message of %d bytes on a met sensor's topic is passed over", end - start)
+                start = end
+                continue
+            if end > len(data):
+                break
             is_acknowledgement = data[start] == _PUBACK and end - start == 4
             if is_acknowledgement and (identifier := data[end - 2] << 8 | data[end - 1]) in self.in_flight:
                 numbers.append(self.in_flight.pop(identifier))
             else:
                 self._for_paho += data[start:end]
             start = end
-        self._unsorted = data[start:]
+        self._unsorted, self._to_skip = data[start:], max(start - len(data), 0)
         if numbers:
             self._acknowledge(numbers)
 
@@ -89,13 +99,10 @@ def _fixed_header(kind: int, length: int) -> bytes:
 
 
 def _packet_end(data: bytes, start: int) -> int | None:
-    """None while the packet is not whole."""
+    """None while the packet's length is not all there."""
     length = 0
     for place, byte in enumerate(data[start + 1 : start + 5]):
         length |= (byte & 0x7F) << 7 * place
-        if length > PACKET_LIMIT or (place == 3 and byte > 0x7F):
-            raise aiomqtt.MqttError(f"it sent a packet of over {PACKET_LIMIT >> 20} MiB; check the sensors' topics")
-        if byte <= 0x7F:
-            end = start + place + 2 + length
-            return end if end <= len(data) else None
+        if byte <= 0x7F or place == 3:
+            return start + place + 2 + length
     return None

@@ -2,7 +2,7 @@
 
 import pytest
 
-from rtppp.daemon.backlog import Backlog
+from rtppp.daemon.backlog import Backlog, Overload
 from streams.gpstime import SECOND
 from streams.messages import Epoch
 from tests.solutions import NOON, configured
@@ -10,7 +10,7 @@ from tests.solutions import NOON, configured
 
 def play(arrivals, cost_s, step_s=1.0, limit=128, **settings):
     """The delay of each solved epoch, by its number. An epoch is read once the backlog has room for it."""
-    backlog, delays, now, read = Backlog(configured(**settings).stations[0], 300), {}, 0.0, 0
+    backlog, delays, now, read = Backlog(configured(**settings).stations[0], 300, Overload(10)), {}, 0.0, 0
     for number, sent in enumerate(arrivals):
         now = max(now, sent)
         while read < len(arrivals) and arrivals[read] <= now and len(backlog.messages) < limit:
@@ -19,7 +19,7 @@ def play(arrivals, cost_s, step_s=1.0, limit=128, **settings):
             )
             read += 1
         epoch, arrival = backlog.messages.popleft()
-        if not backlog.is_thinned(epoch.time, now - arrival, now, max_lag_s=10):
+        if not backlog.is_thinned(epoch.time, now - arrival, now):
             now += cost_s if not settings or number % 5 == 0 else 0
             delays[number] = now - sent
     return delays

@@ -142,3 +142,28 @@ def test_a_slip_in_a_thinned_epoch_is_not_missed(start, streams, monkeypatch):
 def test_settings_that_the_products_cannot_serve_are_refused_at_the_start(start):
     with pytest.raises(ConfigError, match="station S00"):
         start("troposphere.zenith=iggtrop")
+
+
+def test_overload_bounds_the_delay_and_starves_no_station(start, streams, monkeypatch):
+    """Epochs come every 30 s, and a solution takes 25 s of a clock that nothing else moves."""
+    clock, solutions = SimpleNamespace(now=0.0), Counter()
+
+    def solve(engine, name, epoch, solve=Engine.solve):
+        clock.now += 25
+        return solve(engine, name, epoch)
+
+    monkeypatch.setattr(Engine, "solve", solve)
+    monkeypatch.setattr(solver_module, "time", SimpleNamespace(monotonic=lambda: clock.now))
+    solver = start()
+    correct(solver, streams[CORRECTIONS][:5000])
+    coming = [(m.time, name, m) for name in ("S001", "S002") for m in streams[name][:100] if isinstance(m, Epoch)]
+    for time_, name, epoch in sorted(coming):
+        while clock.now < (due := (time_ - SCENARIO.start) / SECOND):
+            report = solver.work()
+            solutions.update(solution.station for solution, _ in report.solutions)
+            assert all(clock.now - arrival < 120 for _, arrival in report.solutions)
+            clock.now = clock.now if report.busy else max(clock.now, due)
+        solver.observe(name, epoch, due)
+    assert solutions.total() > 0.55 * len(coming)
+    # The station whose turn comes later finds a newer epoch more often, but at most every other time.
+    assert solutions["S002"] >= solutions["S001"] / 2

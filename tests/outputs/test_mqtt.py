@@ -73,20 +73,17 @@ def test_a_broker_that_hangs_is_given_up_and_loses_nothing(tmp_path, monkeypatch
         assert list(dict.fromkeys(map(int, subscriber.payloads("rtppp/n")))) == list(range(300))
 
 
-def test_readings_of_any_size_arrive_amid_acknowledgements(tmp_path):
+def test_readings_up_to_the_limit_arrive_amid_acknowledgements(tmp_path):
     readings, heard = [bytes([size % 251]) * size for size in (0, 1, 120, 130, 16_380, 200_000)], []
 
     async def main():
         async with publishing(url=broker.url) as publisher:
             publisher.subscribe({"sensor": heard.append})
             await until(lambda: publisher.connected, "the connection")
-            await asyncio.sleep(0.05)
-            for reading in readings:
+            for reading in [bytes(2 << 20), *readings]:
                 publisher.publish([*numbered(0, 300), ("sensor", reading)])
             await until(lambda: len(heard) == len(readings) and not publisher.queue, "the readings")
             assert (heard, publisher.reconnections) == (readings, 0)
-            publisher.publish([("sensor", bytes(2 << 20))])
-            assert "over 1 MiB" in await until(lambda: publisher.last_error, "the refusal")
 
     with Mosquitto(tmp_path) as broker:
         asyncio.run(main())
