@@ -1,16 +1,14 @@
 """The sections of the daemon: [mqtt], [http], [state] and [daemon]."""
 
 import re
+from contextlib import suppress
 from typing import Literal, NamedTuple, Self
-from urllib.parse import unquote
 
 from pydantic import Field, field_validator, model_validator
 
 from rtppp.config.fields import FilePath, Name, Section
-
-# The last @ ends the credentials, so a password may hold any character as it is.
-_BROKER = re.compile(r"(?P<scheme>mqtts?)://(?:(?P<login>.*)@)?(?P<address>[^@/]+)/?", re.IGNORECASE | re.DOTALL)
-_ADDRESS = re.compile(r"(?:\[(?P<ipv6>[0-9A-Fa-f:.]+)\]|(?P<host>[\w.-]*))(?::(?P<port>[0-9]{1,5}))?")
+from streams.errors import InputError
+from streams.transport.address import split_credentials, split_host_and_port
 
 
 class Address(NamedTuple):
@@ -26,12 +24,6 @@ class Broker(NamedTuple):
     tls: bool
     username: str | None
     password: str | None
-
-
-def _address(text: str, default_port: int) -> Address | None:
-    if not (found := _ADDRESS.fullmatch(text)) or (port := int(found["port"] or default_port)) > 65535:
-        return None
-    return Address(found["ipv6"] or found["host"], port)
 
 
 class MqttConfig(Section):
@@ -54,13 +46,14 @@ class MqttConfig(Section):
 
     @property
     def broker(self) -> Broker:
-        found = _BROKER.fullmatch(self.url.strip())
-        tls = found is not None and found["scheme"].lower() == "mqtts"
-        address = found and _address(found["address"], 8883 if tls else 1883)
-        if not found or not address or not address.host or not address.port:
-            raise ValueError("write url as mqtt://host:1883 or mqtts://user:password@host:8883")
-        username, colon, password = (found["login"] or "").partition(":")
-        return Broker(address, tls, unquote(username) or None, unquote(password) if colon else None)
+        scheme, _, rest = self.url.strip().partition("://")
+        username, password, authority = split_credentials(rest)
+        tls = scheme.lower() == "mqtts"
+        with suppress(InputError):
+            address = Address(*split_host_and_port(authority.rstrip("/"), 8883 if tls else 1883))
+            if tls or scheme.lower() == "mqtt":
+                return Broker(address, tls, username or None, password or None)
+        raise ValueError("write url as mqtt://host:1883 or mqtts://user:password@host:8883")
 
     @field_validator("prefix")
     @classmethod
@@ -85,17 +78,16 @@ class HttpConfig(Section):
 
     @property
     def address(self) -> Address:
-        host, port = _address(self.listen, 9464) or ("", 0)
-        return Address(host or "127.0.0.1", port)
+        return Address(*split_host_and_port(self.listen, 9464, lowest_port=0))
 
     @field_validator("listen", mode="before")
     @classmethod
     def _host_and_port(cls, value: object) -> str:
-        text = str(value).strip().removeprefix("http://").rstrip("/")
-        text = f":{text}" if text.isdigit() else text
-        if not isinstance(value, str | int) or isinstance(value, bool) or not text or not _address(text, 0):
-            raise ValueError('write a host and a port, such as "127.0.0.1:9464", or "0.0.0.0:9464" for all networks')
-        return text
+        text = re.sub(r"^:?(?=[0-9]+$)", "127.0.0.1:", str(value).strip().removeprefix("http://").rstrip("/"))
+        with suppress(InputError):
+            if type(value) in (str, int) and split_host_and_port(text, 9464, lowest_port=0):
+                return text
+        raise ValueError('write a host and a port, such as "127.0.0.1:9464", or "0.0.0.0:9464" for all networks')
 
 
 class StateConfig(Section):

@@ -47,7 +47,7 @@ class Backlog:
         if self._lag_s > self._overload.max_lag_s:
             self._overload.until = now + THINNING_S
         if time >= self._thin_before:
-            # The newest is solved even if newer ones have come by then, or a station could be left without any solution.
+            # The chosen epoch is solved even if newer ones have come by then, or a station might get no solution.
             chosen, self._thin_before = time == self._thin_before, 0
             if chosen or now >= self._overload.until:
                 return False

@@ -23,6 +23,8 @@ from streams.messages import Epoch, Message, StationInfo, Weather
 SLICE_S = 0.01
 """How long the solver works before it reports."""
 CHORES_S = 0.25
+CHORES_DELAY_S = 0.75
+"""How often checkpoints and counters are seen to, and how long that gives way to a burst of epochs."""
 OPENING_S = 5.0
 """How long the first epochs wait for the first corrections."""
 HOLD_S = 5.0
@@ -152,7 +154,7 @@ class Solver:
         if finished:
             self._held.release_older(math.inf)
             self._filters.end_all()
-        elif now >= self._chores_at:
+        elif now >= self._chores_at + (CHORES_DELAY_S if self._ready else 0.0):
             self._do_chores(now)
         report, self._filters.report = self._filters.report, Report()
         report.corrections_taken, self._held.released = self._held.released, 0

@@ -27,6 +27,6 @@ def export_credentials() -> None:
     for path in sorted(Path(folder).glob("*")):
         if (name := path.name.removeprefix("rtppp_")).isidentifier():
             try:
-                os.environ[name] = path.read_text("utf-8-sig").rstrip("\r\n")
+                os.environ[name] = path.read_text("utf-8-sig").strip()
             except ValueError:
                 raise InputError(f"the credential {name} is not UTF-8 text; save it again as such") from None
