@@ -8,12 +8,11 @@ import tempfile
 import time
 from pathlib import Path
 
-from rtppp.replay import replay
-
 from rtppp.config.loading import load_config
 from rtppp.daemon.page import StatusBoard
 from rtppp.outputs.files import FileOutputs
 from rtppp.outputs.messages import encode, publications
+from rtppp.replay import replay
 from tests.needs import shared
 from tests.outputs.readers import ALL_FORMATS
 

@@ -4,11 +4,11 @@ from datetime import datetime, timedelta
 
 import numpy as np
 import pytest
-from rtppp.replay import replay
 
 from rtppp.analysis.series import read_series
 from rtppp.config.loading import load_config
 from rtppp.config.output import SensorConfig
+from rtppp.replay import replay
 from streams.gpstime import HOUR, MINUTE, from_calendar
 from tests.needs import shared
 from tests.outputs.readers import BUFR_ZTD, bufr_dump, loaded, pos2kml, process_sao_paulo
