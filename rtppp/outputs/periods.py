@@ -25,7 +25,7 @@ from streams.gpstime import SECOND
 
 GRACE_S = 60.0
 """How long after a period should have ended a silent station's files wait."""
-SWEEP_S = 5.0
+SWEEP_S = 1.0
 
 _DRAFT_NAME = re.compile(rf"(\d+)\.({'|'.join((MET, *EPOCH_FORMATS))})")
 _STAMP = re.compile(rb"\d{4}.\d\d.\d\d.\d\d:\d\d:\d\d(?:\.\d+)?")
@@ -40,9 +40,15 @@ log = logging.getLogger(__name__)
 class _Draft:
     path: str
     end: int
-    last_stamp: bytes  # of the lines that were there already; nothing up to it is added again
+    last_stamp: bytes = b""  # of the lines that were there already; nothing up to it is added again
     due: float = 0.0  # by the monotonic clock
     descriptor: int | None = None
+
+    def create(self) -> bool:
+        """False if it is there already, or its folder is not."""
+        with suppress(FileExistsError, FileNotFoundError):
+            self.descriptor = os.open(self.path, os.O_WRONLY | os.O_APPEND | os.O_CREAT | os.O_EXCL, 0o666)
+        return self.descriptor is not None
 
     def append(self, line: bytes, stay_open: bool) -> None:
         """All of the line or none of it."""
@@ -65,18 +71,18 @@ class PeriodFiles:
         self.code_owners = code_owners(config)
         self._config = config
         self._directory = directory
-        self._folder = directory / ".partial"
+        self._folder = directory.absolute() / ".partial"
         self._folder.mkdir(exist_ok=True)
         self._met_formats = [name for name in formats if name in MET_FORMATS]
         self._period = config.output.period_s * SECOND
         self._open: dict[tuple[str, str], _Draft] = {}
-        self._over: set[Path] = set()
-        self._lock = threading.Lock()  # over the two above, and over every change to a draft
+        self._ends: dict[tuple[str, str], int] = {}  # of the last period that was ended
+        self._over: set[str] = set()
+        self._lock = threading.Lock()  # over the three above, and over every change to a draft
         self._spare_descriptors = resource.getrlimit(resource.RLIMIT_NOFILE)[0] // 4  # opening triples a line's cost
         self._lost_lines = 0
         self._next_complaint = 0.0
-        self._closing = False
-        self._wake = threading.Event()
+        self._closing = threading.Event()
         self._thread = threading.Thread(target=self._keep_delivering, name="file delivery", daemon=True)
         self._thread.start()
 
@@ -95,53 +101,55 @@ class PeriodFiles:
             except OSError as error:
                 if draft := self._open.pop((station, kind), None):
                     draft.close()
+                self._ends.pop((station, kind), None)
                 self._lost_lines += 1
                 self._complain(error)
 
     def close(self) -> None:
-        self._closing = True
-        self._wake.set()
+        self._closing.set()
         self._thread.join()
         for draft in self._open.values():
             draft.close()
 
     def _begin(self, station: str, kind: str, time: int) -> _Draft:
-        """Start a period's draft or take it up again, and end the station's other ones."""
         if (station, kind) in self._open:
             self._end(station, kind)
-        start = time - time % self._period
-        path = self._folder / station / f"{start // SECOND}.{kind}"
+        start, header = time - time % self._period, b"" if kind == MET else EPOCH_FORMATS[kind].header
+        draft = _Draft(f"{self._folder}/{station}/{start // SECOND}.{kind}", start + self._period)
+        self._open[station, kind] = draft
+        # All stations turn to a new period at once, so the usual case must be quick.
+        if self._ends.get((station, kind)) == start and draft.create():
+            if header:
+                draft.append(header, stay_open=True)
+        else:
+            draft.last_stamp = _resume(self._recover(Path(draft.path), station, kind, start), header)
+        return draft
+
+    def _recover(self, path: Path, station: str, kind: str, start: int) -> Path:
+        """After a restart or a gap: end the station's other drafts, and let late lines join what was delivered."""
         path.parent.mkdir(parents=True, exist_ok=True)
-        self._over.update(path.parent.glob(f"[0-9]*.{kind}"))
-        self._over.discard(path)
-        if self._over:
-            self._wake.set()
+        self._over.update(map(str, path.parent.glob(f"[0-9]*.{kind}")))
+        self._over.discard(str(path))
         if not path.exists():
-            # Late lines join what was delivered without them.
             if kind == MET and _delivered(path).exists():
                 _delivered(path).replace(path)
             elif kind != MET and (target := self._target(station, kind, start)).exists():
                 shutil.copyfile(target, copy := path.with_name(".copy.tmp"))
                 copy.replace(path)
-        draft = _Draft(
-            str(path), start + self._period, _resume(path, b"" if kind == MET else EPOCH_FORMATS[kind].header)
-        )
-        self._open[station, kind] = draft
-        return draft
+        return path
 
     def _end(self, station: str, kind: str) -> None:
         draft = self._open.pop((station, kind))
         draft.close()
-        self._over.add(Path(draft.path))
-        self._wake.set()
+        self._ends[station, kind] = draft.end
+        self._over.add(draft.path)
 
     def _keep_delivering(self) -> None:
         next_search = clock.monotonic() + GRACE_S
         closing = False
         while not closing:
-            self._wake.wait(SWEEP_S)
-            self._wake.clear()
-            closing, now = self._closing, clock.monotonic()
+            closing = self._closing.wait(SWEEP_S)
+            now = clock.monotonic()
             if now > next_search:
                 self._adopt_abandoned()
                 next_search = now + GRACE_S
@@ -151,7 +159,7 @@ class PeriodFiles:
                 over = sorted(self._over)
             for path in over:
                 try:
-                    self._deliver(path)
+                    self._deliver(Path(path))
                 except OSError as error:
                     self._complain(error)
                 except Exception:
@@ -167,14 +175,14 @@ class PeriodFiles:
                     if _DRAFT_NAME.fullmatch(path.name) and path.stat().st_mtime < oldest:
                         draft = self._open.get((path.parent.name, path.suffix[1:]))
                         if draft is None or draft.path != str(path):
-                            self._over.add(path)
+                            self._over.add(str(path))
         except OSError as error:
             self._complain(error)
 
     def _deliver(self, path: Path) -> None:
         station, kind = path.parent.name, path.suffix[1:]
         if not _DRAFT_NAME.fullmatch(path.name) or not path.exists():
-            self._over.discard(path)
+            self._over.discard(str(path))
             return
         start, size = int(path.stem) * SECOND, path.stat().st_size
         if kind == MET:
@@ -184,7 +192,7 @@ class PeriodFiles:
         else:
             flush_to_disk(path)
         with self._lock:
-            if path not in self._over or path.stat().st_size != size:  # late lines came in the meantime
+            if str(path) not in self._over or path.stat().st_size != size:  # late lines came in the meantime
                 return
             if kind == MET:
                 for older in path.parent.glob("*.delivered"):
@@ -194,7 +202,7 @@ class PeriodFiles:
                 path.replace(self._target(station, kind, start))
             else:
                 path.unlink()
-            self._over.discard(path)
+            self._over.discard(str(path))
 
     def _target(self, station: str, format_name: str, start: int) -> Path:
         return self._directory / period_name(station, format_name, start, self._config, self.code_owners)
