@@ -81,6 +81,8 @@ class WeightingConfig(Section):
     """The sigma of each satellite's slowly varying range error: orbit, clock, multipath. 0 leaves it out."""
     range_error_time_s: float = Field(1800.0, gt=0)
     """The correlation time of that error."""
+    adaptive: bool = True
+    """Let each station scale those three sigmas to fit its own residuals."""
     cn0: bool = False
     """Also raise the sigma of signals below 40 dB-Hz."""
     system_factors: dict[SystemLetter, Annotated[float, Field(gt=0, le=1000)]] = Field({})

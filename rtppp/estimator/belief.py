@@ -22,6 +22,9 @@ PROGRESS = np.dtype(
         ("suspect_epochs", "i8"),
         ("zhd", "f8"),  # the a priori value of the last epoch
         ("agitation", "f8"),  # running mean of the phases' squared test statistics; 1 if the model holds
+        ("unmodelled", "f8"),  # m: the size of the weather guard's probes
+        ("variance_factor", "f8", 3),  # see `calibration`
+        ("experience", "f8"),  # seconds of data behind those factors
         ("agreement", "f8"),  # running mean of that of the wide lanes
         ("rejections", "i8", len(Rejection)),
     ],

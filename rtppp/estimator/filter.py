@@ -97,6 +97,7 @@ class Filter:
         self.tracks["block"] = -1
         progress["time"], progress["size"], progress["blocks"], progress["riders"] = time, wet.stop, 0, PROBES
         progress["suspect_since"], progress["agitation"], progress["agreement"] = 0, 1.0, 1.0
+        progress["variance_factor"], progress["experience"] = 1.0, 0.0
         self.place.settle(time, position)
         self.summary = self.wet.summary(self.place.air[MAPPING:SHIFT])
         belief.x[POSITION : POSITION + 3], belief.x[wet] = position, self.wet.initial(self.place.air[ZWD])
@@ -115,7 +116,7 @@ class Filter:
     def model(self, time: int, elapsed: float, sky: Sky, receiver_patterns: Rows) -> tuple[int, int]:
         """Returns the number of satellites that the filter can use, and of those that have integer biases."""
         shared = sky.states, sky.patterns, sky.celestial, sky.ionosphere
-        station = self.links, self._wet_rows, self.tracks, time, elapsed, self.belief.x, self.place.rows
+        station = self.links, self._wet_rows, self.tracks, time, elapsed, self.belief.x, self.belief.progress, self.place.rows
         return model_links(*station, receiver_patterns, *shared, self.wet.basis, self.settings)
 
     def predict(self, time: int, sky: Sky) -> int:

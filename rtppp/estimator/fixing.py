@@ -64,7 +64,7 @@ def resolve(
     fewest = max(FEWEST, (count + 1) // 2)
     formal = largest = fixable(rates, settings.success_rate)
     if formal >= fewest and settings.weather_guard:
-        rates = guarded_rates(belief, rows, transform, lower, variances, rates, settings)
+        rates = guarded_rates(belief, rows, transform, lower, variances, rates)
         largest = fixable(rates, settings.success_rate)
 
     ratio = np.nan

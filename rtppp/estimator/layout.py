@@ -62,6 +62,7 @@ SETTINGS = np.dtype(
         ("bands", "i1", (SYSTEMS, BANDS)),  # by preference, ending in zeros
         ("preference", "i1", (SYSTEMS, SIGNALS)),  # among the signals of a band; 0 is not to be used
         ("adw_isotropic", "?"),
+        ("adaptive", "?"),
         ("cn0", "?"),
         ("bounds", "?"),
         ("clip", "?"),

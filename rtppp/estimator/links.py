@@ -41,6 +41,7 @@ LINK = np.dtype(
         ("code_bias_sigma", "f8", CARRIERS),
         ("range_error_sigma", "f8"),
         ("adw_factor", "f8"),
+        ("asymmetry", "f8"),  # the asymmetric part of the slant delay, by the previous epoch
         # Set by the update:
         ("code_residual", "f8", CARRIERS),
         ("phase_residual", "f8", CARRIERS),  # NaN where it was not used

@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.calibration import RANGE_ERROR, repetition
+from rtppp.estimator.equations import CODE, PHASE
 from rtppp.estimator.layout import CARRIERS
 from rtppp.estimator.links import CODE_BIAS_SIGMA, ionosphere_free
 from rtppp.estimator.single_point import has_position, line_of_sight
@@ -22,12 +24,11 @@ from rtppp.models.windup import wind_up
 from rtppp.satellites.broadcast import is_beidou_geo
 from rtppp.satellites.state import satellite_axes
 from rtppp.solution import Rejection
-from rtppp.troposphere.asymmetry import Basis, wet_design
+from rtppp.troposphere.asymmetry import Basis, asymmetric_delay, wet_design
 from rtppp.troposphere.mapping import hydrostatic_mapping, wet_mapping
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.kernels import Array, Record, Rows, kernel
 
-MULTIPATH_TIME = 30.0  # s: codes that are closer together than this repeat each other's error
 RECEIVER_DISTORTION = 0.25  # m: receivers differ from the provider's in the code bias that they see of a satellite
 GLONASS_CHANNEL_BIAS = 2.0  # m, in the ionosphere-free code
 GEO_ORBIT_SIGMA = 0.2  # m
@@ -41,6 +42,7 @@ def model_links(
     time: int,
     elapsed: float,
     x: Array,
+    progress: Rows,
     surroundings: Rows,
     receiver_patterns: Rows,
     states: Rows,
@@ -99,7 +101,8 @@ def model_links(
             link.phase_misfit[carrier] = link.phase[carrier] - modelled - on_phase - turns
 
         link.adw_factor = azimuth_factor(settings, basis, mapping, elevation, wet_rows[index], x[settings.wet :])
-        weigh(link, track, state, settings, elapsed)
+        link.asymmetry = asymmetric_delay(basis, mapping, elevation, wet_rows[index], x[settings.wet :])
+        weigh(link, track, state, settings, progress[0].variance_factor, elapsed)
         average_wide_lane(link, track)
         if settings.observables == 1:
             combine(link)
@@ -110,23 +113,22 @@ def model_links(
 
 
 @kernel
-def weigh(link: Record, track: Record, state: Record, settings: Record, elapsed: float) -> None:
+def weigh(link: Record, track: Record, state: Record, settings: Record, learnt: Array, elapsed: float) -> None:
     """Set the sigmas of each carrier's noise, and those of the errors that last."""
     by_system = system_factor(settings, link.satellite)
     slant = elevation_factor(settings.elevation_weighting, link.elevation) * link.adw_factor
-    repetition = math.sqrt(max(MULTIPATH_TIME / elapsed, 1.0))
     distortion = settings.tune[0]
     if link.satellite // SLOTS == System.GLONASS:
         distortion = GLONASS_CHANNEL_BIAS
     for carrier in range(CARRIERS):
         factor = slant * by_system * (cn0_factor(np.float64(track.cn0[carrier])) if settings.cn0 else 1.0)
-        link.phase_sigma[carrier] = settings.phase_sigma * factor
-        link.code_sigma[carrier] = settings.code_sigma * factor * repetition
+        link.phase_sigma[carrier] = settings.phase_sigma * factor * math.sqrt(learnt[PHASE])
+        link.code_sigma[carrier] = settings.code_sigma * factor * math.sqrt(learnt[CODE] * repetition(elapsed))
         unknown = CODE_BIAS_SIGMA[link.code_kind[carrier]] if math.isfinite(link.code[carrier]) else 0.0
         link.code_bias_sigma[carrier] = math.hypot(unknown * settings.tune[1], distortion / 3)
     stated = state.slow_variance + (GEO_ORBIT_SIGMA**2 if is_beidou_geo(link.satellite) else 0.0)
     shape = settings.tune[2] + (1 - settings.tune[2]) * slant**2
-    link.range_error_sigma = math.sqrt((settings.range_error * by_system) ** 2 * shape + stated)
+    link.range_error_sigma = math.sqrt((settings.range_error * by_system) ** 2 * shape * learnt[RANGE_ERROR] + stated)
 
 
 @kernel

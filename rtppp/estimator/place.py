@@ -12,6 +12,7 @@ from rtppp.library import Products
 from rtppp.models.geomagnetism import site_field
 from rtppp.models.loading import ocean_admittances
 from rtppp.models.tides import pole_tide
+from rtppp.products.polar_motion import in_secular_terms
 from rtppp.products.station_names import find_station
 from rtppp.troposphere.apriori import Apriori, Atmosphere
 from rtppp.troposphere.sensor import Barometer
@@ -22,7 +23,6 @@ log = logging.getLogger(__name__)
 
 NODE_SPACING = HOUR
 REACH = 200.0  # m from where the nodes were evaluated
-ARCSECOND = math.radians(1 / 3600)
 
 
 class Place:
@@ -88,7 +88,7 @@ class Place:
         atmosphere = self._apriori.at(time, latitude, longitude, height)
         shift = np.zeros(3)
         if pole := self._products.pole(time):
-            shift += pole_tide(latitude, longitude, mjd(time), pole[0] * ARCSECOND, pole[1] * ARCSECOND)
+            shift += pole_tide(latitude, longitude, mjd(time), *in_secular_terms(time, *pole))
         if self._series and (loading := self._series.at(time)) is not None:
             shift += loading
         return atmosphere, [*atmosphere[:MAPPING], *atmosphere.mapping, *shift]

@@ -11,7 +11,7 @@ from rtppp.estimator.layout import BEIDOU_2, CARRIERS, JUMP, SETTINGS, SYSTEMS, 
 from streams.gnss import System, signal_number
 from streams.kernels import Rows
 
-TUNE = [0.3, 1.0, 0.5, 6 * 3600.0, 0.0] + [0.0] * 19
+TUNE = [0.3, 1.0, 0.5, 6 * 3600.0, 0.0, 1800, 1800, 3600, 1.5, 0.01, 1.0, 0.008, 0.25, 0.5, 0.5, 180, 0, 0, 0, 0, 0, 0, 0, 0]
 _SYSTEM_FACTORS = {"R": 1.5, "C": 1.5}  # Zhou et al.
 _MOST_IN_VIEW = {"G": 18, "R": 14, "E": 16, "C": 34, "J": 6}
 
@@ -39,6 +39,7 @@ def settings_of(station: StationConfig, wet_size: int) -> Rows:
         "range_error_time": weighting.range_error_time_s,
         "adw_n": weighting.adw_n if weighting.adw else 0.0,
         "adw_isotropic": weighting.adw_isotropic,
+        "adaptive": weighting.adaptive,
         "cn0": weighting.cn0,
         "beidou_geo_factor": weighting.beidou_geo_factor,
         "bounds": troposphere.bounds,

@@ -6,8 +6,9 @@ import numpy as np
 
 from rtppp.estimator.algebra import inner, solve_whitened, whiten, whiten_vector, whitener
 from rtppp.estimator.belief import Belief, absorb, project
+from rtppp.estimator.calibration import calibrate
 from rtppp.estimator.equations import CODE, IONOSPHERE, PHASE, build_equations
-from rtppp.estimator.guard import note_agitation, probe_patterns
+from rtppp.estimator.guard import note_weather, probe_patterns
 from rtppp.estimator.layout import POSITION, range_error_state
 from rtppp.solution import Rejection
 from streams.kernels import Array, Record, Rows, kernel
@@ -61,8 +62,12 @@ def update(
         if codes_to_spare < 0:
             return LOST
 
-    note_agitation(belief.progress[0], equations, statistics, rejected, elapsed, settings)
-    absorb(belief, design, spread, white, whitened, probe_patterns(belief.progress[0], equations, links, settings))
+    for i in range(count):
+        statistics[i] = OUTLIER if rejected[i] else statistics[i]
+    note_weather(belief, equations, statistics, links, elapsed, settings)
+    absorb(belief, design, spread, white, whitened, probe_patterns(belief.progress[0], equations, links))
+    if settings.adaptive and elapsed < np.inf:
+        calibrate(belief, equations, statistics, elapsed, settings)
     for i in range(count):
         link = links[equations[i].link]
         residual = np.nan if rejected[i] else variances[i] * weighted[i]
