@@ -79,7 +79,7 @@ class WeightingConfig(Section):
     """Of a code at the zenith, on one frequency."""
     range_error_m: float = Field(0.006, ge=0, le=1)
     """The sigma of each satellite's slowly varying range error: orbit, clock, multipath. 0 leaves it out."""
-    range_error_time_s: float = Field(1800.0, gt=0)
+    range_error_time_s: float = Field(300.0, gt=0)
     """The correlation time of that error."""
     adaptive: bool = True
     """Let each station scale those three sigmas to fit its own residuals."""

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.algebra import add_combination, sparse_product, whiten, whiten_vector, whitener
+from rtppp.estimator.algebra import add_combination, sparse_product, subtract_product, whiten, whiten_vector, whitener
 from rtppp.solution import Rejection
 from streams.kernels import Array, Rows, kernel
 
@@ -16,7 +16,7 @@ PROGRESS = np.dtype(
         ("time", "i8"),  # of the last prediction; 0 before the start
         ("size", "i8"),  # states in use
         ("blocks", "i8"),
-        ("riders", "i8"),  # columns in use
+        ("riders", "i8"),  # columns in use: none, or the probes and any that follow them
         ("suspect_since", "i8"),  # when the jump states were opened; 0 while they are closed
         ("suspect_until", "i8"),
         ("suspect_epochs", "i8"),
@@ -104,32 +104,26 @@ def project(belief: Belief, design: Array, variances: Array, count: int) -> tupl
 def absorb(belief: Belief, design: Array, spread: Array, white: Array, whitened: Array, patterns: Array) -> None:
     """The Kalman update, from H P, the innovations' whitener W, W v, and the probes' errors on the observations.
 
-    With G = W H P it is x += Gᵀ W v and P -= Gᵀ G. Only one triangle is computed, so P stays exactly symmetric.
+    With G = W H P it is x += Gᵀ W v and P -= Gᵀ G, which keeps P exactly symmetric.
     """
-    x, covariance, riders, past, progress = belief.x, belief.covariance, belief.riders, belief.past, belief.progress[0]
+    past, progress = belief.past, belief.progress[0]
     count, size, columns = len(white), progress.size, progress.riders
     gain = whiten(white, spread, size)
-    add_combination(x, whitened, gain, count, size)
+    add_combination(belief.x, whitened, gain)
+    subtract_product(belief.covariance, gain, gain, np.bool_(True))
+    if columns == 0:
+        return
 
-    seen = sparse_product(design, riders, count, size, columns)
+    seen = sparse_product(design, belief.riders, count, size, columns)
     for k in range(count):
-        for column in range(min(PROBES, columns)):
+        for column in range(PROBES):
             seen[k, column] -= patterns[k, column]
     seen = whiten(white, seen, columns)
+    subtract_product(belief.riders, gain, seen, np.bool_(False))
     for k in range(count):
         for column in range(PROBES, columns):
             past[0, column] += seen[k, column] * whitened[k]
             past[1, column] -= seen[k, column] ** 2
-
-    weights = np.empty(count)
-    for i in range(size):
-        for k in range(count):
-            weights[k] = -gain[k, i]
-        add_combination(covariance[i], weights, gain, count, i + 1)
-        add_combination(riders[i], weights, seen, count, columns)
-    for i in range(size):
-        for j in range(i):
-            covariance[j, i] = covariance[i, j]
 
 
 @kernel

@@ -12,11 +12,17 @@ from rtppp.geodesy import Vector, local_axes, project, to_geodetic, vector
 from streams.gpstime import MINUTE
 from streams.kernels import kernel
 
-TRIAL = 5 * MINUTE
+GATE, GATE_IN_TRIAL = 16.0, 30.0
+"""On the χ² of a step at one epoch, with 3 degrees of freedom. A false suspicion costs next to nothing."""
+TRIAL = 8 * MINUTE
 JUMP_VARIANCE = 10.0**2  # m²
 SIGNIFICANT, OBVIOUS = 40.0, 400.0
 """On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
 SMALLEST_HORIZONTAL, SMALLEST_VERTICAL = 0.025, 0.06  # m; less may be weather or a poor orbit
+
+
+def gate(belief: Belief) -> float:
+    return GATE_IN_TRIAL if belief.progress[0]["suspect_since"] else GATE
 
 
 def suspect(belief: Belief, time: int, trial: int = TRIAL) -> None:

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.algebra import inner
 from rtppp.estimator.belief import Belief
 from rtppp.estimator.layout import JUMP, POSITION, ambiguity_state, code_bias_state, ionosphere_state, range_error_state
 from rtppp.solution import Rejection
@@ -33,6 +32,7 @@ def build_equations(
         if link.rejection != Rejection.NONE:
             continue
         track = tracks[link.track]
+        own = range_error_state(settings, track.block)
         for observable in range(settings.observables):
             for kind in range(3):
                 if kind == IONOSPHERE:
@@ -52,8 +52,11 @@ def build_equations(
                     range_partials(row, link, wet_rows[index], track.block, progress.suspect_since > 0, settings)
                     signal_partials(row, link, track.block, observable, kind, settings)
                 # The model was evaluated at the position in x, so that part of H x is in the misfit already.
-                innovations[count] = misfit - inner(row[JUMP:], x[JUMP:], progress.size - JUMP)
-                variances[count] = sigma**2
+                for state in range(JUMP, settings.first_block):
+                    misfit -= row[state] * x[state]
+                for state in range(own, own + settings.block_size):
+                    misfit -= row[state] * x[state]
+                innovations[count], variances[count] = misfit, sigma**2
                 equation = equations[count]
                 equation.link, equation.kind, equation.observable = index, kind, observable
                 count += 1

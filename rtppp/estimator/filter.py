@@ -95,9 +95,9 @@ class Filter:
         for array in belief[:4]:
             array.fill(0.0)
         self.tracks["block"] = -1
-        progress["time"], progress["size"], progress["blocks"], progress["riders"] = time, wet.stop, 0, PROBES
+        progress["time"], progress["size"], progress["blocks"], progress["riders"] = time, wet.stop, 0, 0
         progress["suspect_since"], progress["agitation"], progress["agreement"] = 0, 1.0, 1.0
-        progress["variance_factor"], progress["experience"] = 1.0, 0.0
+        progress["variance_factor"], progress["experience"], progress["unmodelled"] = 1.0, 0.0, 0.0
         self.place.settle(time, position)
         self.summary = self.wet.summary(self.place.air[MAPPING:SHIFT])
         belief.x[POSITION : POSITION + 3], belief.x[wet] = position, self.wet.initial(self.place.air[ZWD])
@@ -123,8 +123,8 @@ class Filter:
         wet = self.wet.noise, self.wet.correlation_time, self._wet_level
         return predict(self.belief, self.links, self.tracks, sky.states, time, self.place.rows, *wet, self.settings)
 
-    def update(self, elapsed: float, watch: bool) -> int:
-        return update(self.belief, self.links, self._wet_rows, self.tracks, elapsed, watch, self.settings)
+    def update(self, elapsed: float, step_gate: float) -> int:
+        return update(self.belief, self.links, self._wet_rows, self.tracks, elapsed, step_gate, self.settings)
 
     def conclude(self, elapsed: float, sky: Sky, usable: int, biased: bool) -> Outcome:
         """Bound the float solution, condition a fixed one from it if the satellites are `biased`, and report."""

@@ -63,7 +63,7 @@ def resolve(
     rates = success_rates(lower, variances, np.zeros(count))
     fewest = max(FEWEST, (count + 1) // 2)
     formal = largest = fixable(rates, settings.success_rate)
-    if formal >= fewest and settings.weather_guard:
+    if formal >= fewest and settings.weather_guard and belief.progress[0].riders > 0:
         rates = guarded_rates(belief, rows, transform, lower, variances, rates)
         largest = fixable(rates, settings.success_rate)
 
@@ -139,4 +139,4 @@ def condition(
             covariance[i, j] = belief.covariance[i, j]
             for k in range(size):
                 covariance[i, j] += gain[k, i] * doubted[k, j] - half[k, i] * half[k, j]
-    add_combination(x, misses, gain, size, head)
+    add_combination(x, misses, gain)

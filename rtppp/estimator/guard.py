@@ -39,6 +39,8 @@ def note_weather(
     by_residuals = settings.tune[9] * math.sqrt(max(progress.agitation - settings.tune[8], 0.0))
     by_asymmetry = settings.tune[10] * max(math.sqrt(asymmetry / rays) - settings.tune[11], 0.0)
     progress.unmodelled = math.hypot(by_residuals, by_asymmetry)
+    if progress.unmodelled > 0:  # until then the probes are all zeros, and cost nothing
+        progress.riders = max(progress.riders, PROBES)
 
 
 @kernel

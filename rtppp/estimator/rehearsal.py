@@ -36,7 +36,7 @@ def rehearse() -> None:
     filter_.start(time, position)
     filter_.model(time, 1.0, sky, station.equipment.patterns)
     filter_.predict(time, sky)
-    filter_.update(1.0, False)
+    filter_.update(1.0, 1.0)
     filter_.conclude(1.0, sky, 0, True)
     close_jump(filter_.belief, True)
 

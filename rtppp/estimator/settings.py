@@ -11,7 +11,7 @@ from rtppp.estimator.layout import BEIDOU_2, CARRIERS, JUMP, SETTINGS, SYSTEMS, 
 from streams.gnss import System, signal_number
 from streams.kernels import Rows
 
-TUNE = [0.3, 1.0, 0.5, 6 * 3600.0, 0.0, 1800, 1800, 3600, 1.5, 0.01, 1.0, 0.008, 0.25, 0.5, 0.5, 180, 0, 0, 0, 0, 0, 0, 0, 0]
+TUNE = [0.75, 1.0, 0.2, 6 * 3600.0, 0.0, 1800, 1800, 3600, 1.5, 0.01, 1.0, 0.008, 0.25, 0.5, 0.5, 180, 0, 0, 0, 0, 0, 0, 0, 0]
 _SYSTEM_FACTORS = {"R": 1.5, "C": 1.5}  # Zhou et al.
 _MOST_IN_VIEW = {"G": 18, "R": 14, "E": 16, "C": 34, "J": 6}
 
@@ -31,7 +31,7 @@ def settings_of(station: StationConfig, wet_size: int) -> Rows:
         "success_rate": filter_.success_rate,
         "ionosphere_constraint": filter_.ionosphere_constraint,
         "reject_outliers": filter_.reject_outliers,
-        "weather_guard": filter_.weather_guard,
+        "weather_guard": filter_.weather_guard and filter_.ambiguities == "fix",
         "elevation_weighting": get_args(ElevationWeighting).index(weighting.elevation),
         "phase_sigma": weighting.phase_sigma_m,
         "code_sigma": weighting.code_sigma_m,

@@ -59,7 +59,7 @@ def restore_station(station: Station, snapshot: dict[str, Any]) -> None:
         if columns == station.smoother.columns:
             station.smoother.waiting.extend(map(_unpack_record, snapshot["waiting"]))
         else:
-            station.filter.progress["riders"] = PROBES
+            station.filter.progress["riders"] = min(station.filter.progress["riders"], PROBES)
         if station.started:
             filter_, place = station.filter, station.place
             place.prepare(station.time, filter_.position, False)

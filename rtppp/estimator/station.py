@@ -166,12 +166,13 @@ class Station:
 
     def _update(self, time: int, elapsed: float) -> bool:
         filter_, belief = self.filter, self.filter.belief
-        result = filter_.update(elapsed, self.converged and filter_.mode is Mode.STATIC)
+        watched = self.converged and filter_.mode is Mode.STATIC
+        result = filter_.update(elapsed, displacement.gate(belief) if watched else math.inf)
         if result == MOVED:
             if filter_.progress["suspect_since"]:
                 self._note_step(displacement.review(belief, time, now=True))
             displacement.suspect(belief, time)
-            result = filter_.update(elapsed, False)
+            result = filter_.update(elapsed, math.inf)
         if result != DONE:
             self._lose_epoch()
             return False

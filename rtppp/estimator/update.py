@@ -18,17 +18,15 @@ DONE, MOVED, LOST = range(3)
 
 OUTLIER = 4.5**2
 """On the square of Baarda's w: an observation's misfit against all the others and the prediction, in its sigmas."""
-STEP = 16.0
-"""On χ² with 3 degrees of freedom, for suspecting a step of the antenna. A false suspicion costs nothing."""
 LEFT_OUT = 1e16  # m²
 SPARSE = 120.0  # s: with epochs this far apart, there is no waiting to see whether an outlier was a slip
 
 
 @kernel
 def update(
-    belief: Belief, links: Rows, wet_rows: Array, tracks: Rows, elapsed: float, watch: bool, all_settings: Rows
+    belief: Belief, links: Rows, wet_rows: Array, tracks: Rows, elapsed: float, step_gate: float, all_settings: Rows
 ) -> int:
-    """`watch` asks for the test of a step in the position."""
+    """`step_gate` is the χ² above which the position is suspected of a step; inf for never."""
     settings = all_settings[0]
     equations, design, innovations, variances = build_equations(belief, links, wet_rows, tracks, settings)
     count = len(equations)
@@ -52,8 +50,9 @@ def update(
             return LOST
         if not settings.reject_outliers:
             break
-        if watch and step_statistic(design, white, whitened) > max(STEP, statistics[worst] + 4):
-            return MOVED
+        if inner(whitened, whitened, count) > step_gate:  # noqa: SIM102
+            if step_statistic(design, white, whitened) > max(step_gate, statistics[worst] + 4):
+                return MOVED
         if statistics[worst] < OUTLIER:
             break
         rejected[worst], innovations[worst] = True, 0.0
@@ -64,7 +63,8 @@ def update(
 
     for i in range(count):
         statistics[i] = OUTLIER if rejected[i] else statistics[i]
-    note_weather(belief, equations, statistics, links, elapsed, settings)
+    if settings.weather_guard:
+        note_weather(belief, equations, statistics, links, elapsed, settings)
     absorb(belief, design, spread, white, whitened, probe_patterns(belief.progress[0], equations, links))
     if settings.adaptive and elapsed < np.inf:
         calibrate(belief, equations, statistics, elapsed, settings)

@@ -1,0 +1,75 @@
+"""Simulated skies through the engine, with every fix judged against the simulator's true integers."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from rtppp.config.loading import config_from_table
+from rtppp.engine import Engine
+from rtppp.estimator.fixing import fix
+from rtppp.estimator.integer_decorrelation import decorrelate
+from rtppp.estimator.wide_lane import narrow_lanes, wide_lanes
+from rtppp.library import Products
+from rtppp.simulation.generation import blocks
+from rtppp.solution import Solution
+from streams.gnss import SPEED_OF_LIGHT
+from streams.messages import Epoch, StationInfo
+from streams.rtcm.decoder import RtcmDecoder
+
+
+class Judged(NamedTuple):
+    solution: Solution
+    wrong: bool
+
+
+def recorded(scenario):
+    """What `judged` takes: (station or None, message, the truth by satellite), decoded once."""
+    decoders = {name: RtcmDecoder(scenario.start) for name in [None, *(site.name for site in scenario.sites)]}
+    items = []
+    for block in blocks(scenario):
+        items += [(None, message, None) for _, data in block.corrections for message in decoders[None].feed(data)]
+        for name, pieces in block.observations.items():
+            for message in decoders[name].feed(b"".join(pieces)):
+                sights = block.sights[name][block.sights[name]["time"] == getattr(message, "time", 0)]
+                items.append((name, message, dict(zip(sights["satellite"].tolist(), sights))))
+    return items
+
+
+def judged(scenario, items, **sections):
+    """Each station's solutions. `sections` are tables of the configuration."""
+    sections["filter"] = {"systems": [system.letter for system in scenario.systems]} | sections.get("filter", {})
+    stations = [{"name": site.name, "source": "none"} for site in scenario.sites]
+    table = {"corrections": {"sources": "none", "reference_point": "com"}, "stations": stations} | sections
+    engine = Engine(config_from_table(table, Path()), Products())
+    results = {site.name: [] for site in scenario.sites}
+    for name, message, truth in items:
+        if isinstance(message, StationInfo):
+            engine.describe(name, message)
+        elif not isinstance(message, Epoch):
+            engine.correct(message)
+        elif solution := engine.solve(name, message):
+            wrong = solution.fixed_ambiguities > 0 and is_wrong(engine._stations[name].filter, truth)
+            results[name].append(Judged(solution, wrong))
+    return results
+
+
+def is_wrong(filter_, truth):
+    """Fix again for all states, and see whether the combinations that were fixed have their true values."""
+    belief, links, tracks, size = filter_.belief, filter_.links, filter_.tracks, int(filter_.progress["size"])
+    x = np.zeros(size)
+    fixed, *_ = fix(belief, links, tracks, 0.0, filter_.settings, x, np.zeros((size, size)))
+    integers, _ = wide_lanes(links, tracks, filter_.settings[0])
+    rows, _, count = narrow_lanes(links, tracks, integers, size, filter_.settings[0])
+    true, settings = np.zeros(size), filter_.settings[0]
+    for link in links[links["fixed"]]:
+        first = settings["first_block"] + tracks[link["track"]]["block"] * settings["block_size"] + 2
+        (f1, f2), (n1, n2) = link["frequency"][:2], truth[link["satellite"]]["ambiguity"][:2]
+        turns = round(truth[link["satellite"]]["wind_up"] - tracks[link["track"]]["wind_up"])
+        if settings["observables"] == 1:
+            true[first] = SPEED_OF_LIGHT * (f1 * (n1 + turns) - f2 * (n2 + turns)) / (f1**2 - f2**2)
+        else:
+            true[first], true[first + 2] = SPEED_OF_LIGHT * (n1 + turns) / f1, SPEED_OF_LIGHT * (n2 + turns) / f2
+    rows = rows[:count]
+    transform = decorrelate(np.ascontiguousarray(rows @ belief.covariance[:size, :size] @ rows.T))[0]
+    return bool(np.abs(transform[count - fixed :] @ rows @ (x - true)).max() > 0.25)
