@@ -8,6 +8,7 @@ import numpy as np
 from rtppp.config.loading import config_from_table
 from rtppp.engine import Engine
 from rtppp.estimator.fixing import fix
+from rtppp.estimator.guard import mean_square_error
 from rtppp.estimator.integer_decorrelation import decorrelate
 from rtppp.estimator.wide_lane import narrow_lanes, wide_lanes
 from rtppp.library import Products
@@ -71,5 +72,8 @@ def is_wrong(filter_, truth):
         else:
             true[first], true[first + 2] = SPEED_OF_LIGHT * (n1 + turns) / f1, SPEED_OF_LIGHT * (n2 + turns) / f2
     rows = rows[:count]
-    transform = decorrelate(np.ascontiguousarray(rows @ belief.covariance[:size, :size] @ rows.T))[0]
+    error = np.ascontiguousarray(rows @ belief.covariance[:size, :size] @ rows.T)
+    if settings["weather_guard"]:
+        error = mean_square_error(belief, rows, error, tracks, settings)
+    transform = decorrelate(error)[0]
     return bool(np.abs(transform[count - fixed :] @ rows @ (x - true)).max() > 0.25)

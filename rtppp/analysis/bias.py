@@ -26,6 +26,7 @@ LINEAR = (
     "filter.reject_outliers=false",
     "filter.weather_guard=false",
     "weighting.adw=false",
+    "weighting.adaptive=false",
     "troposphere.bounds=false",
 )
 """The settings under which the filter's gains do not depend on the observations."""
@@ -64,11 +65,11 @@ class BiasFilter(Filter):
         super().start(time, position)
         self.progress["riders"] = _BIAS + 1
 
-    def update(self, elapsed: float, watch: bool) -> int:
+    def update(self, elapsed: float, step_gate: float) -> int:
         equations, design, _, variances = build_equations(
             self.belief, self.links, self._wet_rows, self.tracks, self.settings[0]
         )
-        result = super().update(elapsed, watch)
+        result = super().update(elapsed, step_gate)
         if result == DONE:
             count, size, links = len(equations), int(self.progress["size"]), self.links[equations["link"]]
             errors = self.field(np.full(count, self.progress["time"]), links["azimuth"], links["elevation"])

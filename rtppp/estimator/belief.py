@@ -21,7 +21,6 @@ PROGRESS = np.dtype(
         ("suspect_until", "i8"),
         ("suspect_epochs", "i8"),
         ("zhd", "f8"),  # the a priori value of the last epoch
-        ("agitation", "f8"),  # running mean of the phases' squared test statistics; 1 if the model holds
         ("unmodelled", "f8"),  # m: the size of the weather guard's probes
         ("variance_factor", "f8", 3),  # see `calibration`
         ("experience", "f8"),  # seconds of data behind those factors

@@ -14,6 +14,11 @@ from streams.kernels import Array, Record, Rows, kernel
 RANGE_ERROR = 2
 """With CODE and PHASE, the indices of the components."""
 MULTIPATH_TIME = 30.0  # s: codes that are closer together than this repeat each other's error
+NOISE_MEMORY, RANGE_ERROR_MEMORY = 1800.0, 900.0  # s
+SMALLEST_FACTOR, LARGEST_FACTOR = 0.5, 100.0
+"""Residuals hide part of an error, so quiet ones earn only a little more trust."""
+PRIOR_EVIDENCE = 0.3
+"""Added to both sides of the range errors' ratio, which says nothing while those states are barely observed."""
 LARGEST_STATISTIC = 12.0
 """An outlier counts as this and no more."""
 
@@ -36,18 +41,18 @@ def calibrate(belief: Belief, equations: Rows, statistics: Array, elapsed: float
             if equations[i].kind == kind:
                 total, count = total + min(statistics[i], LARGEST_STATISTIC), count + 1
         ratio = total / count * (repetition(elapsed) if kind == CODE else 1.0)
-        adapt(progress, kind, ratio, step, settings.tune[5 + kind], settings.tune[12 + kind])
+        adapt(progress, kind, ratio, step, NOISE_MEMORY)
 
     found = expected = 0.0
     for block in range(progress.blocks):
         state = range_error_state(settings, block)
         found, expected = found + belief.x[state] ** 2, expected + 1 - belief.covariance[state, state]
-    adapt(progress, RANGE_ERROR, (found + 0.3) / (expected + 0.3), step, settings.tune[7], settings.tune[14])
+    adapt(progress, RANGE_ERROR, (found + PRIOR_EVIDENCE) / (expected + PRIOR_EVIDENCE), step, RANGE_ERROR_MEMORY)
 
 
 @kernel
-def adapt(progress: Record, component: int, ratio: float, step: float, memory: float, least: float) -> None:
-    if memory > 0 and math.isfinite(ratio):
+def adapt(progress: Record, component: int, ratio: float, step: float, memory: float) -> None:
+    if math.isfinite(ratio):
         gain = step / min(progress.experience + memory / 6, memory)
         scaled = progress.variance_factor[component] * (1 + gain * (min(ratio, 6.0) - 1))
-        progress.variance_factor[component] = min(max(scaled, least), 25.0)
+        progress.variance_factor[component] = min(max(scaled, SMALLEST_FACTOR), LARGEST_FACTOR)

@@ -40,7 +40,7 @@ def why_not_precise(links: Rows, time: int, constellation: Constellation) -> tup
     if counts[Rejection.NO_SECOND_FREQUENCY] > uncorrected:
         return "frequency", f"{sky}; PPP needs code and phase on two frequencies, see filter.signals"
     if 2 * uncorrected < len(links):
-        return "sky", sky
+        return "sky", f"{sky}, and too few of them are above filter.elevation_mask_deg or agree with each other"
     if constellation.precise:
         first, last = constellation.precise.span
         if first <= time <= last:

@@ -16,7 +16,7 @@ GATE, GATE_IN_TRIAL = 16.0, 30.0
 """On the χ² of a step at one epoch, with 3 degrees of freedom. A false suspicion costs next to nothing."""
 TRIAL = 8 * MINUTE
 JUMP_VARIANCE = 10.0**2  # m²
-SIGNIFICANT, OBVIOUS = 40.0, 400.0
+SIGNIFICANT, OBVIOUS = 60.0, 400.0
 """On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
 SMALLEST_HORIZONTAL, SMALLEST_VERTICAL = 0.025, 0.06  # m; less may be weather or a poor orbit
 
@@ -45,8 +45,8 @@ def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
     east, north, up = step = project(local_axes(latitude, longitude), vector(jump))
     large = np.hypot(east, north) > SMALLEST_HORIZONTAL or abs(up) > SMALLEST_VERTICAL
     confirmed = bool(lasted and large and statistic > SIGNIFICANT)
-    # What is significant but small or brief is followed too, without a word: pinning it would bend the ambiguities.
-    close_jump(belief, bool(statistic > SIGNIFICANT))
+    # What is significant but small, or obvious but brief, is followed without a word: pinned, it would bend ambiguities.
+    close_jump(belief, bool(statistic > (SIGNIFICANT if lasted else OBVIOUS)))
     return step if confirmed else None
 
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtppp.config.schema import StationConfig
-from rtppp.estimator.belief import PROBES, PROGRESS, Belief
+from rtppp.estimator.belief import PROGRESS, Belief
 from rtppp.estimator.bounds import enforce_bounds
 from rtppp.estimator.fixing import fix
 from rtppp.estimator.layout import CARRIERS, POSITION, Mode
@@ -96,7 +96,7 @@ class Filter:
             array.fill(0.0)
         self.tracks["block"] = -1
         progress["time"], progress["size"], progress["blocks"], progress["riders"] = time, wet.stop, 0, 0
-        progress["suspect_since"], progress["agitation"], progress["agreement"] = 0, 1.0, 1.0
+        progress["suspect_since"], progress["agreement"] = 0, 1.0
         progress["variance_factor"], progress["experience"], progress["unmodelled"] = 1.0, 0.0, 0.0
         self.place.settle(time, position)
         self.summary = self.wet.summary(self.place.air[MAPPING:SHIFT])
@@ -116,7 +116,16 @@ class Filter:
     def model(self, time: int, elapsed: float, sky: Sky, receiver_patterns: Rows) -> tuple[int, int]:
         """Returns the number of satellites that the filter can use, and of those that have integer biases."""
         shared = sky.states, sky.patterns, sky.celestial, sky.ionosphere
-        station = self.links, self._wet_rows, self.tracks, time, elapsed, self.belief.x, self.belief.progress, self.place.rows
+        station = (
+            self.links,
+            self._wet_rows,
+            self.tracks,
+            time,
+            elapsed,
+            self.belief.x,
+            self.belief.progress,
+            self.place.rows,
+        )
         return model_links(*station, receiver_patterns, *shared, self.wet.basis, self.settings)
 
     def predict(self, time: int, sky: Sky) -> int:

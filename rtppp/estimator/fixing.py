@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.algebra import add_combination, inner, sparse_product, whiten, whitener
+from rtppp.estimator.algebra import inner, sparse_product, subtract_product, whiten, whitener
 from rtppp.estimator.belief import Belief
-from rtppp.estimator.guard import guarded_rates
+from rtppp.estimator.guard import mean_square_error
 from rtppp.estimator.integer_decorrelation import decorrelate, transformed
 from rtppp.estimator.integer_ratio import critical_ratio
 from rtppp.estimator.integer_search import MAX_STEPS, bootstrap, equivariant, round_each, search
@@ -16,7 +16,11 @@ from rtppp.estimator.wide_lane import narrow_lanes, wide_lanes
 from streams.kernels import Array, Record, Rows, kernel
 
 FEWEST = 4
-"""Fewer ambiguities, or fewer than half of those tried, do not pin a position and are not called a fix."""
+"""Fewer ambiguities are too easily right by chance."""
+PINNED = 0.05
+"""m. With under three quarters of the ambiguities, the position's 3D sigma must be this small for it to be called a fix."""
+STORM_SUCCESS_RATE = 0.995
+"""The ratio test makes up for a lower rate only in calm weather: a bias of a whole cycle passes it."""
 SMALLEST_RATIO = 2.0
 """The fixed failure rate would accept any ratio where the success rate is high, but it trusts the covariance."""
 BIE_CANDIDATES = 30
@@ -39,7 +43,7 @@ def fix(
     rows, floats, count = narrow_lanes(links, tracks, integers, progress.size, settings)
     outcome = 0, np.nan, np.nan, False
     if count >= FEWEST and progress.agreement >= LEAST_AGREEMENT:
-        outcome = resolve(belief, rows, floats[:count], settings, x, covariance)
+        outcome = resolve(belief, rows, floats[:count], tracks, settings, x, covariance)
     for link in links:
         link.fixed &= outcome[0] > 0
     return outcome
@@ -47,7 +51,7 @@ def fix(
 
 @kernel
 def resolve(
-    belief: Belief, rows: Array, floats: Array, settings: Record, x: Array, covariance: Array
+    belief: Belief, rows: Array, floats: Array, tracks: Rows, settings: Record, x: Array, covariance: Array
 ) -> tuple[int, float, float, bool]:
     count, states = len(floats), belief.progress[0].size
     spread, joint = sparse_product(rows, belief.covariance, count, states, states), np.zeros((count, count))
@@ -58,22 +62,29 @@ def resolve(
             if rows[i, k] != 0.0:
                 for j in range(count):
                     joint[i, j] += rows[i, k] * spread[j, k]
-    transform, _, lower, variances = decorrelate(joint)
-    floats = transformed(transform, floats)
-    rates = success_rates(lower, variances, np.zeros(count))
-    fewest = max(FEWEST, (count + 1) // 2)
-    formal = largest = fixable(rates, settings.success_rate)
-    if formal >= fewest and settings.weather_guard and belief.progress[0].riders > 0:
-        rates = guarded_rates(belief, rows, transform, lower, variances, rates)
-        largest = fixable(rates, settings.success_rate)
-
-    ratio = np.nan
-    for size in range(largest, fewest - 1, -1):
-        integers, doubt, ratio = estimate_integers(lower, variances, floats, size, rates[size], settings)
+    error = mean_square_error(belief, rows, joint, tracks, settings) if settings.weather_guard else joint
+    transform, _, lower, variances = decorrelate(error)
+    floats, unbiased = transformed(transform, floats), np.zeros(count)
+    rates = success_rates(lower, variances, unbiased)
+    stormy = belief.progress[0].unmodelled > 0
+    required = max(settings.success_rate, STORM_SUCCESS_RATE) if stormy else settings.success_rate
+    largest, size, ratio = fixable(rates, required), 0, np.nan
+    for tried in range(largest, FEWEST - 1, -1):
+        integers, doubt, ratio = estimate_integers(lower, variances, floats, tried, rates[tried], settings)
         if len(integers):
-            condition(belief, spread, transform, lower, variances, floats, integers, doubt, x, covariance)
-            return size, ratio, rates[size], largest < formal
-    return 0, ratio, rates[max(largest, fewest)], largest < formal
+            size = tried
+            condition(
+                belief, spread, joint, transform[count - size :], floats[count - size :], integers, doubt, x, covariance
+            )
+            break
+    if size and 4 * size < 3 * count and covariance[0, 0] + covariance[1, 1] + covariance[2, 2] > PINNED**2:
+        size = 0
+
+    held_back = False
+    if settings.weather_guard and largest < count and (largest < FEWEST or stormy):
+        _, _, lower, variances = decorrelate(joint)
+        held_back = fixable(success_rates(lower, variances, unbiased), settings.success_rate) > max(largest, FEWEST - 1)
+    return size, ratio, rates[size or max(largest, FEWEST)], held_back
 
 
 @kernel
@@ -104,39 +115,32 @@ def estimate_integers(
 def condition(
     belief: Belief,
     spread: Array,
+    joint: Array,
     transform: Array,
-    lower: Array,
-    variances: Array,
     floats: Array,
     integers: Array,
     doubt: Array,
     x: Array,
     covariance: Array,
 ) -> None:
-    """x = x̂ - K (z - integers) and P = P̂ - K (Q_z - doubt) Kᵀ, where K = P_xz Q_z⁻¹."""
-    count, size, head = len(floats), len(integers), len(x)
-    first = count - size
-    cross, joint, misses = (
-        sparse_product(transform[first:], spread, size, count, head),
-        np.zeros((size, size)),
-        np.empty(size),
-    )
+    """For z = Z a:  x = x̂ - K (z - integers) and P = P̂ - K (Q_z - doubt) Kᵀ, where K = P_xz Q_z⁻¹."""
+    (size, count), head = transform.shape, len(x)
+    half, subset, misses = sparse_product(transform, joint, size, count, count), np.empty((size, size)), np.empty(size)
     for i in range(size):
-        misses[i] = integers[i] - floats[first + i]
-        for k in range(first + i, count):
-            for j in range(i + 1):
-                joint[i, j] += lower[k, first + i] * variances[k] * lower[k, first + j]
-    white = whitener(joint, size)
-    half, gain = whiten(white, cross, head), np.zeros((size, head))
-    for k in range(size):
-        for i in range(k + 1):
-            for j in range(head):
-                gain[i, j] += white[k, i] * half[k, j]
+        misses[i] = integers[i] - floats[i]
+        for j in range(i + 1):
+            subset[i, j] = 0.0
+            for k in range(count):
+                subset[i, j] += half[i, k] * transform[j, k]
+    white = whitener(subset, size)
+    half, gain = whiten(white, sparse_product(transform, spread, size, count, head), head), np.zeros((size, head))
+    subtract_product(gain, white, half, np.bool_(False))  # -Kᵀ
     doubted = sparse_product(doubt, gain, size, size, head)
     for i in range(head):
         x[i] = belief.x[i]
+        for k in range(size):
+            x[i] -= gain[k, i] * misses[k]
         for j in range(head):
             covariance[i, j] = belief.covariance[i, j]
             for k in range(size):
                 covariance[i, j] += gain[k, i] * doubted[k, j] - half[k, i] * half[k, j]
-    add_combination(x, misses, gain)

@@ -2,45 +2,62 @@
 
 A storm leaves slant delays that no gradient fits. They bias the float ambiguities and leave their covariance as it
 is, so the formal success rate stays high while the real one collapses (Ma et al. 2021). The shape of that error is not
-known, but its size shows in the residuals and in the asymmetry. So a few probes, the harmonics of azimuth that lie
-beyond the gradients, are given that size and carried through the filter as errors of the observations:
+known, but its size shows in the residuals and in the asymmetry. Two kinds of error are given that size:
 
-    Δx ← (I - K H) Φ Δx + K Δy
+- Probes: the harmonics of azimuth beyond the gradients, carried through the filter as Δx ← (I - K H) Φ Δx + K Δy.
+- An error on each ray alone, which that satellite's ambiguity takes up. Near the horizon it is assumed in any weather,
+  for a satellite that rises behind a distant cell leaves no residual at all.
 
-A subset of ambiguities is fixed only if its success rate holds under each probe's bias.
+The squares of these biases are added to the ambiguities' covariance, and a subset is fixed only if its success rate
+holds under that mean square error.
 """
 
 import math
 
 import numpy as np
 
-from rtppp.estimator.algebra import inner, sparse_product
+from rtppp.estimator.algebra import sparse_product
 from rtppp.estimator.belief import PROBES, Belief
-from rtppp.estimator.equations import IONOSPHERE, PHASE
-from rtppp.estimator.integer_success import success_rates
+from rtppp.estimator.equations import IONOSPHERE
+from rtppp.estimator.layout import ambiguity_state, range_error_state
 from rtppp.solution import Rejection
 from streams.kernels import Array, Record, Rows, kernel
 
+RESIDUAL_TIME = 120.0  # s, over which a satellite's residual is averaged
+CALM_RESIDUALS, CALM_ASYMMETRY = 0.002, 0.004  # m as at the zenith, RMS over the sky; quiet days stay below
+CALM_OWN_RESIDUAL = 0.015  # m
+RESIDUAL_GAIN = 3.0
+"""Most of an error goes into the states, and only the rest into the residuals."""
+HIDDEN_CELL, CLEAR_MAPPING = 0.04, 3.0
+"""The delay assumed on a low ray, in metres per unit of the wet mapping above that of 19°: 0.2 m at 7°."""
+
 
 @kernel
-def note_weather(
-    belief: Belief, equations: Rows, statistics: Array, links: Rows, elapsed: float, settings: Record
-) -> None:
-    """Set the size of the unmodelled delay, as at the zenith."""
-    progress, total, count, asymmetry, rays = belief.progress[0], 0.0, 0, 0.0, 0
-    for i in range(len(equations)):
-        if equations[i].kind == PHASE:
-            total, count = total + min(statistics[i], 25.0), count + 1
+def note_weather(belief: Belief, links: Rows, tracks: Rows, elapsed: float, settings: Record) -> None:
+    """After an update: set the size of the unmodelled delay, as at the zenith, and each arc's exposure to it."""
+    progress, residuals, asymmetry, rays = belief.progress[0], 0.0, 0.0, 0
     for link in links:
         if link.rejection == Rejection.NONE:
+            track = tracks[link.track]
+            lasting = link.range_error_sigma * belief.x[range_error_state(settings, track.block)]
+            track.lasting_residual += (lasting - track.lasting_residual) * min(elapsed / RESIDUAL_TIME, 1.0)
+            residuals += (track.lasting_residual / link.wet_mapping) ** 2
             asymmetry, rays = asymmetry + (link.asymmetry / link.wet_mapping) ** 2, rays + 1
-    if count:
-        progress.agitation += (total / count - progress.agitation) * min(elapsed / settings.tune[15], 0.5)
-    by_residuals = settings.tune[9] * math.sqrt(max(progress.agitation - settings.tune[8], 0.0))
-    by_asymmetry = settings.tune[10] * max(math.sqrt(asymmetry / rays) - settings.tune[11], 0.0)
+    by_residuals = RESIDUAL_GAIN * max(math.sqrt(residuals / rays) - CALM_RESIDUALS, 0.0)
+    by_asymmetry = max(math.sqrt(asymmetry / rays) - CALM_ASYMMETRY, 0.0)
     progress.unmodelled = math.hypot(by_residuals, by_asymmetry)
     if progress.unmodelled > 0:  # until then the probes are all zeros, and cost nothing
         progress.riders = max(progress.riders, PROBES)
+
+    for link in links:
+        if link.rejection == Rejection.NONE:
+            track, weight = (
+                tracks[link.track],
+                min(elapsed, 300.0) / (link.range_error_sigma**2 + link.phase_sigma[0] ** 2 / 10),
+            )
+            delay = progress.unmodelled * link.wet_mapping + HIDDEN_CELL * max(link.wet_mapping - CLEAR_MAPPING, 0.0)
+            track.exposure_weight += weight
+            track.exposure += (delay - track.exposure) * weight / track.exposure_weight
 
 
 @kernel
@@ -56,16 +73,26 @@ def probe_patterns(progress: Record, equations: Rows, links: Rows) -> Array:
 
 
 @kernel
-def guarded_rates(belief: Belief, rows: Array, transform: Array, lower: Array, variances: Array, formal: Array) -> Array:
-    """By size of the subset, the lowest success rate under any probe, for the ambiguities rows·x."""
-    count = len(variances)
-    biases = sparse_product(rows, belief.riders, count, belief.progress[0].size, np.int64(PROBES))
-    biases, rates, bias = sparse_product(transform, biases, count, count, np.int64(PROBES)), formal.copy(), np.empty(count)
-    for probe in range(PROBES):
+def mean_square_error(belief: Belief, rows: Array, covariance: Array, tracks: Rows, settings: Record) -> Array:
+    """Of the ambiguities rows·x, whose covariance is given."""
+    progress, count, error = belief.progress[0], len(covariance), covariance.copy()
+    probes = min(progress.riders, PROBES)
+    biases = sparse_product(rows, belief.riders, count, progress.size, probes)
+    for i in range(count):
+        for j in range(count):
+            for probe in range(probes):
+                error[i, j] += biases[i, probe] * biases[j, probe] / 2
+
+    own = np.empty(count)
+    for block in range(progress.blocks):
+        track = tracks[belief.owner[block]]
+        delay = math.hypot(track.exposure, RESIDUAL_GAIN * max(abs(track.lasting_residual) - CALM_OWN_RESIDUAL, 0.0))
         for i in range(count):
-            bias[i] = biases[i, probe]
-        if inner(bias, bias, count) > 1e-6:
-            biased = success_rates(lower, variances, bias)
-            for size in range(count + 1):
-                rates[size] = min(rates[size], biased[size])
-    return rates
+            own[i] = 0.0
+            for observable in range(settings.observables):
+                own[i] += delay * rows[i, ambiguity_state(settings, block, observable)]
+        for i in range(count):
+            if own[i] != 0.0:
+                for j in range(count):
+                    error[i, j] += own[i] * own[j]
+    return error

@@ -58,7 +58,6 @@ SETTINGS = np.dtype(
         ("zwd_min", "f8"),  # NaN: from the site
         ("zwd_max", "f8"),
         ("success_rate", "f8"),
-        ("tune", "f8", 24),
         ("bands", "i1", (SYSTEMS, BANDS)),  # by preference, ending in zeros
         ("preference", "i1", (SYSTEMS, SIGNALS)),  # among the signals of a band; 0 is not to be used
         ("adw_isotropic", "?"),

@@ -29,8 +29,11 @@ from rtppp.troposphere.mapping import hydrostatic_mapping, wet_mapping
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.kernels import Array, Record, Rows, kernel
 
-RECEIVER_DISTORTION = 0.25  # m: receivers differ from the provider's in the code bias that they see of a satellite
-GLONASS_CHANNEL_BIAS = 2.0  # m, in the ionosphere-free code
+RECEIVER_DISTORTION = 0.2
+"""m on each code: lasting multipath, and the difference between this receiver's bias of a satellite and the provider's."""
+GLONASS_CHANNEL_BIAS = 1.0  # m: each frequency channel passes the receiver differently
+SATELLITE_SHARE = 0.2
+"""Of the variance of the range error at the zenith. The rest, multipath and turbulence, grows towards the horizon."""
 GEO_ORBIT_SIGMA = 0.2  # m
 
 
@@ -117,17 +120,15 @@ def weigh(link: Record, track: Record, state: Record, settings: Record, learnt: 
     """Set the sigmas of each carrier's noise, and those of the errors that last."""
     by_system = system_factor(settings, link.satellite)
     slant = elevation_factor(settings.elevation_weighting, link.elevation) * link.adw_factor
-    distortion = settings.tune[0]
-    if link.satellite // SLOTS == System.GLONASS:
-        distortion = GLONASS_CHANNEL_BIAS
+    distortion = GLONASS_CHANNEL_BIAS if link.satellite // SLOTS == System.GLONASS else RECEIVER_DISTORTION
     for carrier in range(CARRIERS):
         factor = slant * by_system * (cn0_factor(np.float64(track.cn0[carrier])) if settings.cn0 else 1.0)
         link.phase_sigma[carrier] = settings.phase_sigma * factor * math.sqrt(learnt[PHASE])
         link.code_sigma[carrier] = settings.code_sigma * factor * math.sqrt(learnt[CODE] * repetition(elapsed))
         unknown = CODE_BIAS_SIGMA[link.code_kind[carrier]] if math.isfinite(link.code[carrier]) else 0.0
-        link.code_bias_sigma[carrier] = math.hypot(unknown * settings.tune[1], distortion / 3)
+        link.code_bias_sigma[carrier] = math.hypot(unknown, distortion)
     stated = state.slow_variance + (GEO_ORBIT_SIGMA**2 if is_beidou_geo(link.satellite) else 0.0)
-    shape = settings.tune[2] + (1 - settings.tune[2]) * slant**2
+    shape = SATELLITE_SHARE + (1 - SATELLITE_SHARE) * slant**2
     link.range_error_sigma = math.sqrt((settings.range_error * by_system) ** 2 * shape * learnt[RANGE_ERROR] + stated)
 
 

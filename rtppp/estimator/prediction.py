@@ -57,7 +57,7 @@ def predict(
         mean = wet_level[i] * surroundings[0].now[ZWD]
         x[wet + i] = mean + factors[wet + i] * (x[wet + i] - mean)
         durations[i] = -math.expm1(-2 * elapsed / wet_times[i]) * wet_times[i] / 2 if wet_times[i] < np.inf else elapsed
-    range_memory, bias_memory = math.exp(-elapsed / settings.range_error_time), math.exp(-elapsed / settings.tune[3])
+    range_memory, bias_memory = math.exp(-elapsed / settings.range_error_time), math.exp(-elapsed / CODE_BIAS_TIME)
     for block in range(progress.blocks):
         factors[range_error_state(settings, block)] = range_memory
         for observable in range(settings.observables):
@@ -76,9 +76,6 @@ def predict(
             renew(belief, axis, x[axis], UNKNOWN)
         else:
             covariance[axis, axis] += settings.position_noise * elapsed
-    for block in range(progress.blocks):
-        state = ambiguity_state(settings, block, np.int64(0))
-        covariance[state, state] += settings.tune[4] ** 2 * elapsed
     if settings.observables > 1:
         loosen_uncombined(belief, tracks, elapsed, settings)
     renew_clocks(belief, links, settings)
@@ -175,6 +172,8 @@ def admit(belief: Belief, link: Record, track: Record, state: Record, settings: 
         if track.slipped[observable] and math.isfinite(link.phase_misfit[observable]):
             renew(belief, ambiguity, link.phase_misfit[observable] - belief.x[settings.clock[link.group]], UNKNOWN)
             track.slipped[observable], track.strikes[observable] = False, 0
+            if observable < 2:
+                track.lasting_residual = track.exposure = track.exposure_weight = 0.0
         elif track.day != state.day:
             belief.covariance[ambiguity, ambiguity] += DAY_BOUNDARY
         if track.code_changed[observable]:

@@ -11,7 +11,6 @@ from rtppp.estimator.layout import BEIDOU_2, CARRIERS, JUMP, SETTINGS, SYSTEMS, 
 from streams.gnss import System, signal_number
 from streams.kernels import Rows
 
-TUNE = [0.75, 1.0, 0.2, 6 * 3600.0, 0.0, 1800, 1800, 3600, 1.5, 0.01, 1.0, 0.008, 0.25, 0.5, 0.5, 180, 0, 0, 0, 0, 0, 0, 0, 0]
 _SYSTEM_FACTORS = {"R": 1.5, "C": 1.5}  # Zhou et al.
 _MOST_IN_VIEW = {"G": 18, "R": 14, "E": 16, "C": 34, "J": 6}
 
@@ -46,7 +45,6 @@ def settings_of(station: StationConfig, wet_size: int) -> Rows:
         "clip": troposphere.bounds_method == "clip",
         "zwd_min": math.nan if troposphere.zwd_min_m is None else troposphere.zwd_min_m,
         "zwd_max": math.nan if troposphere.zwd_max_m is None else troposphere.zwd_max_m,
-        "tune": TUNE,
     }
     for name, value in (values | _layout(station, wet_size)).items():
         rows[name] = value

@@ -35,6 +35,9 @@ TRACK = np.dtype(
         ("wind_up", "f8"),
         ("wide_lane", "f8"),  # the arc's mean of the Melbourne-Wübbena combination, in cycles
         ("wide_lane_weight", "f8"),
+        ("lasting_residual", "f8"),  # this and the next two are the weather guard's
+        ("exposure", "f8"),  # the arc's weighted mean of the delay that may be unmodelled
+        ("exposure_weight", "f8"),
         ("constrained", "i8"),  # when a map last constrained its ionosphere
         ("satellite", "i8"),
         ("block", "i8"),  # in the state vector, or -1

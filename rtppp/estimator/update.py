@@ -63,9 +63,9 @@ def update(
 
     for i in range(count):
         statistics[i] = OUTLIER if rejected[i] else statistics[i]
-    if settings.weather_guard:
-        note_weather(belief, equations, statistics, links, elapsed, settings)
     absorb(belief, design, spread, white, whitened, probe_patterns(belief.progress[0], equations, links))
+    if settings.weather_guard:
+        note_weather(belief, links, tracks, elapsed, settings)
     if settings.adaptive and elapsed < np.inf:
         calibrate(belief, equations, statistics, elapsed, settings)
     for i in range(count):

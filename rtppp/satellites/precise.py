@@ -176,7 +176,8 @@ def fill_from_products(
         if np.isnan(clock) or index < 0 or not choose_nodes(orbits.times, positions[:, 0], index, step, nodes):
             continue
         beyond = time - orbits.times[index] > SECOND and nodes[1] < index
-        if beyond and orbit_index < len(orbits.times) - 1:  # what follows is a manoeuvre or a gap, not the file's end
+        # Past the files' end a little extrapolation is safe. Elsewhere, what follows may be a manoeuvre.
+        if beyond and (orbit_index < len(orbits.times) - 1 or time - orbits.times[index] > step // 5):
             continue
         position, velocity, doubt = interpolate_orbit(orbits.times, positions, nodes, sent, work)
         if doubt * TRUNCATION > LARGEST_ORBIT_DOUBT:
