@@ -9,12 +9,15 @@ import hashlib
 import logging
 import os
 import re
+import shutil
+import time
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from typing import Any, TypeAlias, TypeVar
+from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.core import caching
 from numpy.typing import NDArray
 
@@ -31,14 +34,29 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 log = logging.getLogger(__name__)
 
 _ROOT = Path(__file__).parent.parent
+_KEPT_FOR = 30 * 86_400  # s
 _OUR_IMPORT = re.compile(rb"^from ((?:rtppp|streams)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+# numba compiles a kernel anew for each width of integer and for each constant that it is called with. These prevent it.
+int64 = cast(Callable[[Any], int], np.int64)
+boolean = cast(Callable[[Any], bool], np.bool_)
 
 
 def kernel(function: Function) -> Function:
     """Compile `function` on first use. Division by zero gives inf or NaN, as in NumPy."""
+    return _compiled(function, fastmath=False)
+
+
+def fused_kernel(function: Function) -> Function:
+    """A kernel that may multiply and add in one instruction."""
+    return _compiled(function, fastmath={"contract"})
+
+
+def _compiled(function: Function, **options: Any) -> Function:
     if os.environ.get("NUMBA_DISABLE_JIT") == "1":
         return function
-    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True)(function)
+    dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
     dispatcher._cache = _LazyCache(function)
     return dispatcher
 
@@ -75,6 +93,14 @@ def _folder(module: str) -> Path | None:
     for name in sorted(reached):
         digest.update(_source(name))
     return writable_cache(f"kernels/{module}-{digest.hexdigest()[:16]}")
+
+
+@cache
+def _remove_outdated(folder: Path) -> None:
+    """What earlier releases compiled of the same module. Recent folders may serve another installation."""
+    for other in folder.parent.glob(f"{folder.name.rpartition('-')[0]}-*"):
+        if other != folder and time.time() - other.stat().st_mtime > _KEPT_FOR:
+            shutil.rmtree(other, ignore_errors=True)
 
 
 @cache
@@ -129,8 +155,9 @@ class _LazyCache(caching.NullCache):
         return compiled
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        if _folder(self._function.__module__) is not None:
+        if (folder := _folder(self._function.__module__)) is not None:
             try:
+                _remove_outdated(folder)
                 _Cache(self._function).save_overload(signature, compiled)
             except Exception as error:
                 log.debug("could not cache %s: %s", self._function.__name__, error)

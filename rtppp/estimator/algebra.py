@@ -4,21 +4,13 @@ Inner loops run along rows, which the compiler vectorises, and take four rows at
 """
 
 import math
-from typing import Any
 
 import numpy as np
 
-from streams.kernels import Array, Function, kernel
+from streams.kernels import Array, fused_kernel, kernel
 
 
-def fused(function: Function) -> Function:
-    """A kernel that may multiply and add in one instruction."""
-    compiled: Any = kernel(function)
-    getattr(compiled, "targetoptions", {})["fastmath"] = {"contract"}
-    return compiled
-
-
-@fused
+@fused_kernel
 def whitener(covariance: Array, size: int) -> Array:
     """The inverse of the Cholesky factor: lower triangular, with W C Wᵀ = I. NaN if C is not positive definite.
 
@@ -47,7 +39,7 @@ def whitener(covariance: Array, size: int) -> Array:
     return inverse
 
 
-@fused
+@fused_kernel
 def whiten(white: Array, rows: Array, size: int) -> Array:
     """The product of a whitener and a matrix of `size` columns."""
     product = np.zeros((len(white), size))
@@ -64,7 +56,7 @@ def whiten(white: Array, rows: Array, size: int) -> Array:
     return product
 
 
-@fused
+@fused_kernel
 def subtract_product(target: Array, left: Array, right: Array, symmetric: bool) -> None:
     """target -= leftᵀ right. Of a symmetric target the lower triangle is computed, and mirrored."""
     count, size = left.shape
@@ -85,7 +77,7 @@ def subtract_product(target: Array, left: Array, right: Array, symmetric: bool) 
             target[j, i] = target[i, j]
 
 
-@fused
+@fused_kernel
 def sparse_product(design: Array, rows: Array, count: int, size: int, columns: int) -> Array:
     """design[:count, :size] times rows[:size, :columns], for a design that is mostly zeros."""
     product = np.zeros((count, columns))
@@ -98,7 +90,7 @@ def sparse_product(design: Array, rows: Array, count: int, size: int, columns: i
     return product
 
 
-@fused
+@fused_kernel
 def add_combination(target: Array, weights: Array, rows: Array) -> None:
     """target += rowsᵀ weights"""
     for k in range(len(rows)):

@@ -6,7 +6,7 @@ import numpy as np
 
 from rtppp.estimator.algebra import add_combination, sparse_product, subtract_product, whiten, whiten_vector, whitener
 from rtppp.solution import Rejection
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, boolean, kernel
 
 PROBES = 4
 """The first riders: the weather guard's patterns of unmodelled delay."""
@@ -109,7 +109,7 @@ def absorb(belief: Belief, design: Array, spread: Array, white: Array, whitened:
     count, size, columns = len(white), progress.size, progress.riders
     gain = whiten(white, spread, size)
     add_combination(belief.x, whitened, gain)
-    subtract_product(belief.covariance, gain, gain, np.bool_(True))
+    subtract_product(belief.covariance, gain, gain, boolean(True))
     if columns == 0:
         return
 
@@ -118,7 +118,7 @@ def absorb(belief: Belief, design: Array, spread: Array, white: Array, whitened:
         for column in range(PROBES):
             seen[k, column] -= patterns[k, column]
     seen = whiten(white, seen, columns)
-    subtract_product(belief.riders, gain, seen, np.bool_(False))
+    subtract_product(belief.riders, gain, seen, boolean(False))
     for k in range(count):
         for column in range(PROBES, columns):
             past[0, column] += seen[k, column] * whitened[k]

@@ -10,7 +10,7 @@ from rtppp.estimator.belief import Belief, blend, pin_to_zero, renew
 from rtppp.estimator.layout import JUMP, POSITION
 from rtppp.geodesy import Vector, local_axes, project, to_geodetic, vector
 from streams.gpstime import MINUTE
-from streams.kernels import kernel
+from streams.kernels import int64, kernel
 
 GATE, GATE_IN_TRIAL = 16.0, 30.0
 """On the χ² of a step at one epoch, with 3 degrees of freedom. A false suspicion costs next to nothing."""
@@ -45,7 +45,7 @@ def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
     east, north, up = step = project(local_axes(latitude, longitude), vector(jump))
     large = np.hypot(east, north) > SMALLEST_HORIZONTAL or abs(up) > SMALLEST_VERTICAL
     confirmed = bool(lasted and large and statistic > SIGNIFICANT)
-    # What is significant but small, or obvious but brief, is followed without a word: pinned, it would bend ambiguities.
+    # What is significant but small, or obvious but brief, is followed quietly: pinned, it would bend ambiguities.
     close_jump(belief, bool(statistic > (SIGNIFICANT if lasted else OBVIOUS)))
     return step if confirmed else None
 
@@ -54,7 +54,7 @@ def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
 def close_jump(belief: Belief, follow: bool) -> None:
     belief.progress[0].suspect_since = 0
     if not follow:
-        pin_to_zero(belief, np.int64(JUMP), np.int64(3))
+        pin_to_zero(belief, int64(JUMP), int64(3))
         return
     for axis in range(3):
         blend(belief, POSITION + axis, JUMP + axis, 1.0)

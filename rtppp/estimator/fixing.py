@@ -13,12 +13,12 @@ from rtppp.estimator.integer_search import MAX_STEPS, bootstrap, equivariant, ro
 from rtppp.estimator.integer_success import fixable, success_rates
 from rtppp.estimator.layout import IntegerEstimator
 from rtppp.estimator.wide_lane import narrow_lanes, wide_lanes
-from streams.kernels import Array, Record, Rows, kernel
+from streams.kernels import Array, Record, Rows, boolean, int64, kernel
 
 FEWEST = 4
 """Fewer ambiguities are too easily right by chance."""
 PINNED = 0.05
-"""m. With under three quarters of the ambiguities, the position's 3D sigma must be this small for it to be called a fix."""
+"""m. With under three quarters of the ambiguities, the position's 3D sigma must be this small to make a fix."""
 STORM_SUCCESS_RATE = 0.995
 """The ratio test makes up for a lower rate only in calm weather: a bias of a whole cycle passes it."""
 SMALLEST_RATIO = 2.0
@@ -94,7 +94,7 @@ def estimate_integers(
     """The last `size` decorrelated ambiguities (none if they fail their tests), their covariance, and the ratio."""
     estimator = settings.integer_estimator
     wanted = BIE_CANDIDATES if estimator == IntegerEstimator.BIE else 2
-    candidates, distances, complete = search(lower, variances, floats, size, np.int64(wanted), np.int64(MAX_STEPS))
+    candidates, distances, complete = search(lower, variances, floats, size, int64(wanted), int64(MAX_STEPS))
     ratio, doubt = min(distances[1] / distances[0], 999.9), np.zeros((size, size))
     plausible = complete and distances[0] < size + 5 * math.sqrt(2 * size)  # five sigmas of χ²
     if plausible and estimator == IntegerEstimator.BIE:  # it weighs the candidates, so it needs no clear winner
@@ -134,7 +134,7 @@ def condition(
                 subset[i, j] += half[i, k] * transform[j, k]
     white = whitener(subset, size)
     half, gain = whiten(white, sparse_product(transform, spread, size, count, head), head), np.zeros((size, head))
-    subtract_product(gain, white, half, np.bool_(False))  # -Kᵀ
+    subtract_product(gain, white, half, boolean(False))  # -Kᵀ
     doubted = sparse_product(doubt, gain, size, size, head)
     for i in range(head):
         x[i] = belief.x[i]

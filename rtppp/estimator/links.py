@@ -11,7 +11,7 @@ from rtppp.satellites.state import NOMINAL_FLIGHT
 from rtppp.solution import Rejection
 from streams.gnss import ATTRIBUTES, SLOTS, SPEED_OF_LIGHT, System, carrier_frequency, signal_number
 from streams.gpstime import SECOND
-from streams.kernels import Record, Rows, kernel
+from streams.kernels import Record, Rows, int64, kernel
 
 LINK = np.dtype(
     [
@@ -114,7 +114,7 @@ def gather(signals: Rows, receivers: Rows, tracks: Rows, states: Rows, all_setti
         if carrier < 0 or receiver.track[signal.satellite] < 0:
             continue
         place, system = link_of[receiver.track[signal.satellite]], signal.satellite // SLOTS
-        bias, kind = code_bias(states[signal.satellite], system, np.int64(signal.signal))
+        bias, kind = code_bias(states[signal.satellite], system, int64(signal.signal))
         merit = 100 * kind + settings.preference[system, signal.signal]
         if merit > merits[place, carrier]:
             merits[place, carrier], codes[place, carrier] = merit, signal.signal
@@ -152,7 +152,7 @@ def apply_satellite(link: Record, track: Record, state: Record) -> None:
         band = link.band[carrier]
         bias = state.phase_bias[band]
         known = math.isfinite(track.phase[carrier])
-        link.frequency[carrier] = track.frequency[carrier] if known else carrier_frequency(system, band, np.int64(0))
+        link.frequency[carrier] = track.frequency[carrier] if known else carrier_frequency(system, band, int64(0))
         link.code[carrier] += state.clock
         link.phase[carrier] = track.phase[carrier] + state.clock + (bias if math.isfinite(bias) else 0.0)
         if carrier < 2:

@@ -30,7 +30,7 @@ from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.kernels import Array, Record, Rows, kernel
 
 RECEIVER_DISTORTION = 0.2
-"""m on each code: lasting multipath, and the difference between this receiver's bias of a satellite and the provider's."""
+"""m on each code: lasting multipath, and how this receiver's bias of a satellite differs from the provider's."""
 GLONASS_CHANNEL_BIAS = 1.0  # m: each frequency channel passes the receiver differently
 SATELLITE_SHARE = 0.2
 """Of the variance of the range error at the zenith. The rest, multipath and turbulence, grows towards the horizon."""

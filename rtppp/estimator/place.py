@@ -18,6 +18,7 @@ from rtppp.troposphere.apriori import Apriori, Atmosphere
 from rtppp.troposphere.sensor import Barometer
 from rtppp.troposphere.vapour import vapour_pressure
 from streams.gpstime import HOUR, mjd
+from streams.kernels import Array
 
 log = logging.getLogger(__name__)
 
@@ -37,12 +38,11 @@ class Place:
         self._series = find_station(products.loading_series, config.name)
         self._start = self._end = self._field_time = 0
         self._position = self._geodetic = self._field_position = (0.0, 0.0, 0.0)
-        self._later: tuple[Atmosphere, list[float]] | None = None
+        self._later: tuple[Atmosphere, Array] | None = None
         self.rows["sensor"] = np.nan
 
-        ocean, tide = (
-            find_station(table, config.name) for table in (products.ocean_loading, products.atmospheric_tides)
-        )
+        ocean = find_station(products.ocean_loading, config.name)
+        tide = find_station(products.atmospheric_tides, config.name)
         self.has_ocean_loading, self.has_atmospheric_loading = ocean is not None, tide is not None or bool(self._series)
         if ocean is not None:
             self.rows["ocean"] = ocean_admittances(ocean.amplitudes, ocean.phases)
@@ -83,7 +83,7 @@ class Place:
         # A change of source is a step that the filter is told of, not a ramp that it would take for weather.
         row["node"] = earlier[1], (self._later if self._later[0].source == earlier[0].source else earlier)[1]
 
-    def _node(self, time: int) -> tuple[Atmosphere, list[float]]:
+    def _node(self, time: int) -> tuple[Atmosphere, Array]:
         latitude, longitude, height = self._geodetic
         atmosphere = self._apriori.at(time, latitude, longitude, height)
         shift = np.zeros(3)
@@ -91,7 +91,7 @@ class Place:
             shift += pole_tide(latitude, longitude, mjd(time), *in_secular_terms(time, *pole))
         if self._series and (loading := self._series.at(time)) is not None:
             shift += loading
-        return atmosphere, [*atmosphere[:MAPPING], *atmosphere.mapping, *shift]
+        return atmosphere, np.concatenate((np.array(atmosphere[:MAPPING]), atmosphere.mapping, shift))
 
     def _read_sensor(self, barometer: Barometer, time: int, position: Vector) -> bool:
         row, (latitude, _, height) = self.rows[0], to_geodetic(position)

@@ -19,7 +19,7 @@ from rtppp.estimator.surroundings import ZHD, ZWD
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import SECOND
-from streams.kernels import Array, Record, Rows, kernel
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 UNKNOWN = 60.0**2
 """m². The variance of a position, a clock, an ambiguity or an ionosphere of which only the codes tell."""
@@ -100,7 +100,7 @@ def loosen_uncombined(belief: Belief, tracks: Rows, elapsed: float, settings: Re
     for block in range(belief.progress[0].blocks):
         state = ionosphere_state(settings, block)
         covariance[state, state] += min(IONOSPHERE_NOISE * elapsed, UNKNOWN)
-        state = ambiguity_state(settings, block, np.int64(CARRIERS - 1))
+        state = ambiguity_state(settings, block, int64(CARRIERS - 1))
         drifts = tracks[belief.owner[block]].satellite // SLOTS == System.GPS
         covariance[state, state] += THIRD_CARRIER_NOISE * elapsed * (1.0 if drifts else 0.05)
 

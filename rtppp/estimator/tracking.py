@@ -11,7 +11,7 @@ import numpy as np
 from rtppp.estimator.layout import CARRIERS, GROUPS, SYSTEMS, clock_group
 from streams.gnss import ATTRIBUTES, BANDS, SLOTS, SPEED_OF_LIGHT, System, carrier_frequency
 from streams.gpstime import MINUTE, SECOND
-from streams.kernels import Array, Record, Rows, kernel
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 LONGEST_GAP = 10 * MINUTE
 """An arc ends when its phase has been missing for this long, or for two intervals of the data if that is longer."""
@@ -106,7 +106,7 @@ def is_wanted(signal: Record, settings: Record) -> bool:
 
 @kernel
 def carrier_of(signal: Record, receiver: Record) -> int:
-    group = clock_group(np.int64(signal.satellite))
+    group = clock_group(int64(signal.satellite))
     for carrier in range(CARRIERS):
         if receiver.band[group, carrier] == signal.signal // ATTRIBUTES:
             return carrier
@@ -118,7 +118,7 @@ def choose_bands(signals: Rows, time: int, receiver: Record, settings: Record, p
     """The best bands that the receiver tracks. A whole group uses the same, so that it shares the receiver's biases."""
     for signal in signals:
         if is_wanted(signal, settings) and signal.code > 0:
-            receiver.band_seen[clock_group(np.int64(signal.satellite)), signal.signal // ATTRIBUTES] = time
+            receiver.band_seen[clock_group(int64(signal.satellite)), signal.signal // ATTRIBUTES] = time
     for group in range(GROUPS):
         carrier = 0
         for band in settings.bands[group if group < SYSTEMS else System.BEIDOU.value]:
@@ -137,7 +137,7 @@ def choose_phases(signals: Rows, time: int, receiver: Record, tracks: Rows, sett
     for row in range(len(signals)):
         signal = signals[row]
         carrier = carrier_of(signal, receiver) if is_wanted(signal, settings) else -1
-        index = open_track(receiver, tracks, np.int64(signal.satellite), time) if carrier >= 0 else -1
+        index = open_track(receiver, tracks, int64(signal.satellite), time) if carrier >= 0 else -1
         if index < 0 or not math.isfinite(signal.phase):
             continue
         in_use = tracks[index].phase_signal[carrier] == signal.signal
@@ -150,7 +150,7 @@ def choose_phases(signals: Rows, time: int, receiver: Record, tracks: Rows, sett
 @kernel
 def open_track(receiver: Record, tracks: Rows, satellite: int, time: int) -> int:
     """The index of the satellite's track, which is made if need be; -1 if there is no room."""
-    index = np.int64(receiver.track[satellite])
+    index = int64(receiver.track[satellite])
     if index < 0:
         index = 0
         while index < len(tracks) and tracks[index].seen:

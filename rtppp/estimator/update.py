@@ -11,7 +11,7 @@ from rtppp.estimator.equations import CODE, IONOSPHERE, PHASE, build_equations
 from rtppp.estimator.guard import note_weather, probe_patterns
 from rtppp.estimator.layout import POSITION, range_error_state
 from rtppp.solution import Rejection
-from streams.kernels import Array, Record, Rows, kernel
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 DONE, MOVED, LOST = range(3)
 """How an update ends. With the last two nothing has been changed: the antenna seems to have moved, or nothing fits."""
@@ -90,7 +90,7 @@ def w_squared(white: Array, weighted: Array) -> Array:
 @kernel
 def step_statistic(design: Array, white: Array, whitened: Array) -> float:
     """By how much χ² would fall if the position were free to step at this epoch."""
-    partials, normal, right = whiten(white, design, np.int64(POSITION + 3)), np.zeros((3, 3)), np.zeros(3)
+    partials, normal, right = whiten(white, design, int64(POSITION + 3)), np.zeros((3, 3)), np.zeros(3)
     for k in range(len(white)):
         for i in range(3):
             right[i] += partials[k, POSITION + i] * whitened[k]

@@ -10,11 +10,11 @@ from streams.gpstime import from_calendar, mjd
 
 ARCSECOND = math.radians(1 / 3600)
 SECULAR_POLE_SINCE = from_calendar(2022, 11, 27)
-"""With IGS20. Earlier products and frames measure the wobble from the mean pole of 2010, which differs by 3 mm of tide."""
+"""With IGS20. Earlier products measure the wobble from the mean pole of 2010, which differs by 3 mm of tide."""
 
 
 def in_secular_terms(time: int, xp: float, yp: float) -> tuple[float, float]:
-    """From arcseconds, the pole in radians whose wobble about the secular pole is the one that products of that day use."""
+    """From arcseconds, the pole in radians whose wobble about the secular pole is that of the day's products."""
     if time < SECULAR_POLE_SINCE:
         t = (mjd(time) - 51_544.5) / 365.25
         mean_x, mean_y = 23.513 + 7.6141 * t, 358.891 - 0.6287 * t  # mas; IERS Conventions 2010, table 7.7

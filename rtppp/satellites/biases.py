@@ -9,7 +9,7 @@ from rtppp.satellites.timeline import MODELLED, Timeline, latest, place
 from rtppp.solution import Rejection
 from streams.gnss import ATTRIBUTES, BANDS, FREQUENCIES, SLOTS, SPEED_OF_LIGHT
 from streams.gpstime import DAY, SECOND
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, int64, kernel
 from streams.messages import SSR_BIAS
 
 BIASES = np.dtype(
@@ -80,7 +80,7 @@ def _insert(timeline: Timeline, rows: Rows, time: int, until: int, provider: int
         if row.satellite >= MODELLED or np.isnan(row.bias):
             continue
         if row.satellite != satellite:
-            satellite = np.int64(row.satellite)
+            satellite = int64(row.satellite)
             index = place(timeline, satellite, time)
             if index < 0:
                 return False

@@ -9,7 +9,7 @@ from rtppp.satellites.timeline import MODELLED, Timeline, latest, place
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, UNKNOWN_CHANNEL
 from streams.gpstime import HOUR
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, int64, kernel
 from streams.messages import Ephemeris, GlonassEphemeris
 
 VALIDITY = (3 * HOUR, HOUR, 4 * HOUR, 6 * HOUR, 3 * HOUR)
@@ -45,7 +45,7 @@ class Ephemerides:
 @kernel
 def _insert(timeline: Timeline, row: Rows) -> bool:
     new = row[0]
-    satellite = np.int64(new.satellite)
+    satellite = int64(new.satellite)
     before = timeline.counts[satellite]
     # An upload can keep toe and change the key. Adding the key, as nanoseconds, keeps both.
     index = place(timeline, satellite, new.toe + new.iod)

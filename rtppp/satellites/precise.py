@@ -13,7 +13,7 @@ from rtppp.satellites.timeline import MODELLED
 from rtppp.solution import Rejection
 from streams.gnss import SPEED_OF_LIGHT
 from streams.gpstime import DAY, MINUTE, SECOND
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, int64, kernel
 
 NODES = 10
 LONGEST_CLOCK_GAP = 15 * MINUTE
@@ -34,7 +34,7 @@ class Series(NamedTuple):
 def _series(satellites: Array, times: Array, values: Array) -> Series:
     row = np.full(MODELLED, -1, np.int64)
     row[satellites[satellites < MODELLED]] = np.flatnonzero(satellites < MODELLED)
-    return Series(row, np.array(times, np.int64), np.require(values, np.float64, "CW"))
+    return Series(row, np.array(times, np.int64), np.require(values, np.float64, ("C", "W")))
 
 
 class PreciseProducts:
@@ -159,8 +159,8 @@ def fill_from_products(
 ) -> None:
     sent = time - NOMINAL_FLIGHT
     # The nodes are looked up by the epoch itself, so that a product serves from its very first epoch.
-    orbit_index = np.searchsorted(orbits.times, time + SECOND) - 1
-    clock_index = np.searchsorted(clocks.times, time + SECOND) - 1
+    orbit_index = int64(np.searchsorted(orbits.times, time + SECOND)) - 1
+    clock_index = int64(np.searchsorted(clocks.times, time + SECOND)) - 1
     nodes, work = np.empty(NODES, np.int64), np.empty((3, NODES))
     for satellite in satellites:
         state = states[satellite]

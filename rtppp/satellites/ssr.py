@@ -10,7 +10,7 @@ from rtppp.satellites.timeline import MODELLED, Timeline, latest, place
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS
 from streams.gpstime import SECOND
-from streams.kernels import Array, Record, Rows, kernel
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 CORRECTION = np.dtype(
     [("value", "f8", 3), ("rate", "f8", 3), ("issue", "i4"), ("interval_s", "i2"), ("iod", "i2"), ("key_mask", "i2")],
@@ -36,7 +36,7 @@ CORRECTION_DRIFT = 1e-4  # m/s
 def insert(timeline: Timeline, kind: int, rows: Rows, time: int, interval_s: int, issue: int, key_mask: int) -> bool:
     """File one kind of correction from rows of SSR_STATE. False if the timeline needs room first."""
     for row in rows:
-        satellite = np.int64(row.satellite)
+        satellite = int64(row.satellite)
         if satellite >= MODELLED:
             continue
         index = place(timeline, satellite, time)

@@ -58,7 +58,7 @@ class Vehicles:
         patterns = [NO_PATTERN]
         for satellite, antenna in found.items():
             row = self.rows[satellite]
-            row["law"] = attitude_law(antenna and antenna.name, satellite, antenna and antenna.svn)
+            row["law"] = attitude_law(antenna.name if antenna else None, satellite, antenna.svn if antenna else None)
             if antenna is not None:
                 self.start, self.end = max(self.start, antenna.valid_from), min(self.end, antenna.valid_until)
                 self.frame_problem = self.frame_problem or frame_mismatch(antenna.release, time, orbit_frame)
