@@ -1,8 +1,6 @@
 """Time series by station, from our solution files or from a reference: JSON lines, CSV or SINEX_TRO."""
 
-import csv
 import math
-import re
 from array import array
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,6 +12,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import orjson
 
+from rtppp.products.csv_table import csv_lines
 from rtppp.products.sinex_tro import read_sinex_tro
 from streams.archives import expand, read_lines
 from streams.damage import DamageLog
@@ -109,40 +108,29 @@ def _gps_time(week: float, seconds: float) -> int:
 
 def _csv_records(path: Path) -> Iterator[_Record]:
     names: list[str] = []
-    separator, damage = ",", DamageLog(path)
-    first_fault, rows = "", 0
-    for number, line in enumerate(read_lines(path), 1):
-        if not names:
-            separator = max(",;\t|", key=line.count)
+    damage, first_fault, rows = DamageLog(path), "", 0
+    for number, header, cells in csv_lines(path, _is_header):
+        if not cells:
+            names = [_ALIASES.get(name, name) for name in header]
+            continue
         try:
-            cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-        except csv.Error:
-            cells = [line]
-        if header := _header(cells):
-            names = header
-        elif names and any(cells) and not line.startswith("#"):
-            try:
-                if any(cells[len(names) :]):
-                    raise ValueError(f"the row has {len(cells)} cells and the header {len(names)}")
-                record = _csv_record(dict(zip(names, cells + [""] * len(names))))
-            except ValueError as error:
-                first_fault = first_fault or f"{path}, line {number}: {error}"
-                damage.warn(number, f"{error}; the row is skipped")
-            else:
-                rows += 1
-                yield record
+            if any(cells[len(names) :]):
+                raise ValueError(f"the row has {len(cells)} cells and the header {len(names)}")
+            record = _csv_record(dict(zip(names, cells + [""] * len(names))))
+        except ValueError as error:
+            first_fault = first_fault or f"{path}, line {number}: {error}"
+            damage.warn(number, f"{error}; the row is skipped")
+        else:
+            rows += 1
+            yield record
     if not names:
         raise InputError(f"{path}: is neither solutions, SINEX_TRO, nor CSV with the columns {_COLUMNS_WANTED}")
     if first_fault and not rows:
         raise InputError(first_fault)
 
 
-def _header(cells: list[str]) -> list[str] | None:
-    if not any(cell.lower() == "station" for cell in cells):
-        return None
-    names = [re.sub(r"\W+", "_", cell.lower().replace("²", "2")).strip("_") for cell in cells]
-    names = [_ALIASES.get(name, name) for name in names]
-    return names if any(name.replace("_mm", "_m") in QUANTITIES for name in names) else None
+def _is_header(names: list[str]) -> bool:
+    return "station" in names and any(_ALIASES.get(name, name).replace("_mm", "_m") in QUANTITIES for name in names)
 
 
 def _csv_record(row: dict[str, str]) -> _Record:

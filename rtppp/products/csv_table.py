@@ -2,14 +2,27 @@
 
 import csv
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from streams.archives import read_lines
 
+_NO_WORD = re.compile(r"\W+")
+
 
 def csv_rows(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -> Iterator[tuple[int, list[str]]]:
     """Each row's line number and its cells of `columns`, then of `optional`. Nothing if no line names all `columns`."""
+    for number, names, cells in csv_lines(path, lambda names: set(names) >= set(columns)):
+        if cells:
+            row = dict(zip(names, cells))
+            yield number, [row.get(column, "") for column in (*columns, *optional)]
+
+
+def csv_lines(path: Path, is_header: Callable[[list[str]], bool]) -> Iterator[tuple[int, list[str], list[str]]]:
+    """From the first header on: each line's number, the columns' names in snake case, and its cells.
+
+    A header itself comes with no cells. Blank lines and comments are left out.
+    """
     names: list[str] = []
     separator = ","
     for number, line in enumerate(read_lines(path), 1):
@@ -19,9 +32,9 @@ def csv_rows(path: Path, columns: Sequence[str], optional: Sequence[str] = ()) -
             cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
         except csv.Error:
             cells = [line]
-        header = [re.sub(r"\W+", "_", cell.lower()).strip("_") for cell in cells]
-        if set(header) >= set(columns):
+        header = [_NO_WORD.sub("_", cell.lower().replace("²", "2")).strip("_") for cell in cells]
+        if is_header(header):
             names = header
+            yield number, names, []
         elif names and any(cells) and not line.startswith("#"):
-            row = dict(zip(names, cells))
-            yield number, [row.get(column, "") for column in (*columns, *optional)]
+            yield number, names, cells
