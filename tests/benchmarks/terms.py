@@ -1,6 +1,6 @@
 """CPU time of the models and of integer estimation, in µs and as multiples of one erfa.moon98 call in the same run.
 
-python -m tests.benchmarks.models
+python -m tests.benchmarks.terms
 """
 
 import itertools
