@@ -123,7 +123,7 @@ def test_impossible_settings_say_why(keys, reason):
 def test_the_manual_adds_a_model_in_one_file(tmp_path):
     for package in ("rtppp", "streams"):
         shutil.copytree(ROOT / package, tmp_path / package)
-    source = (ROOT / "docs/troposphere.md").read_text().split("```python")[1].split("```")[0]
+    source = (ROOT / "docs/methods.md").read_text().split("```python")[1].split("```")[0]
     (tmp_path / "rtppp/troposphere/asymmetries/quadrants.py").write_text(source)
     done = rtppp("study", "fit", "--out", "fit", cwd=tmp_path)
     assert "quadrants" in done.stdout
