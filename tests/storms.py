@@ -15,6 +15,7 @@ from rtppp.library import Products
 from rtppp.simulation.generation import blocks
 from rtppp.solution import Solution
 from streams.gnss import SPEED_OF_LIGHT
+from streams.gpstime import MINUTE
 from streams.messages import Epoch, StationInfo
 from streams.rtcm.decoder import RtcmDecoder
 
@@ -37,12 +38,12 @@ def recorded(scenario):
     return items
 
 
-def judged(scenario, items, **sections):
+def judged(scenario, items, products=None, **sections):
     """Each station's solutions. `sections` are tables of the configuration."""
     sections["filter"] = {"systems": [system.letter for system in scenario.systems]} | sections.get("filter", {})
     stations = [{"name": site.name, "source": "none"} for site in scenario.sites]
     table = {"corrections": {"sources": "none", "reference_point": "com"}, "stations": stations} | sections
-    engine = Engine(config_from_table(table, Path()), Products())
+    engine = Engine(config_from_table(table, Path()), products or Products())
     results = {site.name: [] for site in scenario.sites}
     for name, message, truth in items:
         if isinstance(message, StationInfo):
@@ -77,3 +78,34 @@ def is_wrong(filter_, truth):
         error = mean_square_error(belief, rows, error, tracks, settings)
     transform = decorrelate(error)[0]
     return bool(np.abs(transform[count - fixed :] @ rows @ (x - true)).max() > 0.25)
+
+
+class Figures(NamedTuple):
+    fixed: int
+    wrong: int
+    right_in_storm: int
+    held_back: int
+    resumed_minutes: float  # from the storm's end to a right fix, at the slowest station
+
+
+def storm_figures(scenario, mode):
+    """Without the guard, and with it."""
+    items, storm, figures = recorded(scenario), scenario.storm, []
+    first, last = (storm.start, storm.start + storm.duration) if storm else (0, scenario.start)
+    for guard in (False, True):
+        stations = judged(scenario, items, filter={"mode": mode, "weather_guard": guard}).values()
+        epochs = [epoch for station in stations for epoch in station]
+        right = [
+            [e.solution.time for e in station if e.solution.fixed_ambiguities and not e.wrong] for station in stations
+        ]
+        figures.append(
+            Figures(
+                fixed=sum(epoch.solution.fixed_ambiguities > 0 for epoch in epochs),
+                wrong=sum(epoch.wrong for epoch in epochs),
+                right_in_storm=sum(first <= time <= last for times in right for time in times),
+                held_back=sum(epoch.solution.fix_held_back for epoch in epochs),
+                resumed_minutes=max(min((t - last for t in times if t >= last), default=np.inf) for times in right)
+                / MINUTE,
+            )
+        )
+    return figures
