@@ -75,7 +75,7 @@ class Solver:
             self._filters.restore_shared(checkpoint)
 
     def reread_products(self) -> None:
-        """A new station's antenna and loading have usually just been added to the files."""
+        """A new station's antenna and loading, or a new satellite, may just have been added to the files."""
         try:
             fresh = load_products(self._config)
         except (InputError, OSError) as error:

@@ -119,7 +119,7 @@ class Supervisor:
         if added or changed:
             # This may still refuse the file. Nothing after it does.
             try_stations(config, await asyncio.to_thread(load_products, config))
-            self.crew.order_all(Solver.reread_products)
+        self.crew.order_all(Solver.reread_products)
         for name in removed:
             self.crew.remove_station(name)
             self.board.remove_station(name)

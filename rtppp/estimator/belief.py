@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtppp.estimator.algebra import add_combination, sparse_product, subtract_product, whiten, whiten_vector, whitener
+from rtppp.estimator.layout import CARRIERS, GROUPS
 from rtppp.solution import Rejection
 from streams.kernels import Array, Rows, boolean, kernel
 
@@ -22,9 +23,11 @@ PROGRESS = np.dtype(
         ("suspect_epochs", "i8"),
         ("zhd", "f8"),  # the a priori value of the last epoch
         ("unmodelled", "f8"),  # m: the size of the weather guard's probes
+        ("waited", "f8"),  # stormy seconds without a fix
         ("variance_factor", "f8", 3),  # see `calibration`
         ("experience", "f8"),  # seconds of data behind those factors
         ("agreement", "f8"),  # running mean of that of the wide lanes
+        ("bands", "i8", (GROUPS, CARRIERS)),  # those that the receiver's code biases are of
         ("rejections", "i8", len(Rejection)),
     ],
     align=True,

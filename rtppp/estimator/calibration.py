@@ -19,6 +19,8 @@ SMALLEST_FACTOR, LARGEST_FACTOR = 0.5, 100.0
 """Residuals hide part of an error, so quiet ones earn only a little more trust."""
 PRIOR_EVIDENCE = 0.3
 """Added to both sides of the range errors' ratio, which says nothing while those states are barely observed."""
+RELAXATION = 1.5
+"""A large range error weakens the very evidence that could lower it, so after a storm its factor is pulled back to 1."""
 LARGEST_STATISTIC = 12.0
 """An outlier counts as this and no more."""
 
@@ -47,7 +49,9 @@ def calibrate(belief: Belief, equations: Rows, statistics: Array, elapsed: float
     for block in range(progress.blocks):
         state = range_error_state(settings, block)
         found, expected = found + belief.x[state] ** 2, expected + 1 - belief.covariance[state, state]
-    adapt(progress, RANGE_ERROR, (found + PRIOR_EVIDENCE) / (expected + PRIOR_EVIDENCE), step, RANGE_ERROR_MEMORY)
+    ratio = (found + PRIOR_EVIDENCE) / (expected + PRIOR_EVIDENCE)
+    pull = RELAXATION * max(math.log(progress.variance_factor[RANGE_ERROR]), 0.0)
+    adapt(progress, RANGE_ERROR, ratio - pull, step, RANGE_ERROR_MEMORY)
 
 
 @kernel

@@ -1,15 +1,27 @@
 """Saying why a station has no precise solution, or no fixed one."""
 
 import logging
+from collections.abc import Iterator
 
 import numpy as np
 
+from rtppp.estimator.filter import Filter
+from rtppp.estimator.fixing import FEWEST, LEAST_AGREEMENT
+from rtppp.estimator.layout import SYSTEMS
 from rtppp.satellites.constellation import Constellation, Sky
 from rtppp.solution import Rejection
+from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND, utc_text
 from streams.kernels import Rows
 
 log = logging.getLogger(__name__)
+
+_UNUSED = {
+    Rejection.NO_CORRECTION: "the corrections leave it out, or refer to ephemerides (IOD) that have not come",
+    Rejection.NO_EPHEMERIS: "no source or product has its orbits",
+    Rejection.NO_SECOND_FREQUENCY: "its signals lack code and phase on two frequencies; see filter.signals",
+    Rejection.UNHEALTHY: "its ephemerides say that it is unhealthy",
+}
 
 
 class Troubles:
@@ -61,7 +73,25 @@ def why_not_precise(links: Rows, time: int, constellation: Constellation) -> tup
     return "mismatch", f"{sky}; the corrections leave them out, or refer to ephemerides (IOD) that have not come"
 
 
-def why_not_fixable(links: Rows, sky: Sky) -> tuple[str, str]:
+def shortcomings(filter_: Filter, sky: Sky, integer: int, antenna: str | None) -> Iterator[tuple[str, str, int]]:
+    """What a station that has a precise solution lacks: the kind, a sentence and the log's level."""
+    counts = np.zeros((SYSTEMS, len(Rejection)), int)
+    np.add.at(counts, (filter_.links["satellite"] // SLOTS, filter_.links["rejection"]), 1)
+    for system, reasons in enumerate(counts.tolist()):
+        if not reasons[Rejection.NONE] and (cause := max(_UNUSED, key=reasons.__getitem__)) and reasons[cause] >= 4:
+            yield f"unused {system}", f"{System(system).name} is not used: {_UNUSED[cause]}", logging.WARNING
+    if antenna is None:
+        text = "the stream names no antenna, so the height may be off by 0.1 m; set the station's antenna"
+        yield "no antenna", text, logging.WARNING
+    if filter_.fixing and integer <= FEWEST < counts[:, Rejection.NONE].sum():
+        kind, reason = _why_not_fixable(filter_.links, sky)
+        yield kind, f"ambiguities stay float: {reason}", logging.INFO if kind == "no biases" else logging.WARNING
+    elif filter_.fixing and filter_.progress["agreement"] < LEAST_AGREEMENT:
+        reason = "the wide lanes are not whole, so the biases do not match these signals"
+        yield "wrong biases", f"ambiguities stay float: {reason}", logging.WARNING
+
+
+def _why_not_fixable(links: Rows, sky: Sky) -> tuple[str, str]:
     """Why fewer than a handful of satellites have the biases that make their ambiguities whole."""
     links = links[links["rejection"] == Rejection.NONE]
     states, first_bands = sky.states[links["satellite"]], (np.arange(len(links))[:, None], links["band"][:, :2])

@@ -2,19 +2,23 @@
 
 When an epoch hints at a step, three jump states are opened beside the position. If they turn out to be significant
 they are added to it. If not they are pinned to zero, which leaves the filter exactly as if it had never suspected.
+While the trial lasts, solutions come from a copy in which the likelier of the two has happened.
 """
 
 import numpy as np
 
+from rtppp.estimator.algebra import whitener
 from rtppp.estimator.belief import Belief, blend, pin_to_zero, renew
 from rtppp.estimator.layout import JUMP, POSITION
 from rtppp.geodesy import Vector, local_axes, project, to_geodetic, vector
-from streams.gpstime import MINUTE
+from streams.gpstime import HOUR, MINUTE
 from streams.kernels import int64, kernel
 
 GATE, GATE_IN_TRIAL = 16.0, 30.0
 """On the χ² of a step at one epoch, with 3 degrees of freedom. A false suspicion costs next to nothing."""
 TRIAL = 8 * MINUTE
+LONG_TRIAL, FEWEST_ARCS = 2 * HOUR, 4
+"""Where fewer arcs go on, as after an outage, a step cannot be seen at once but only as the position converges anew."""
 JUMP_VARIANCE = 10.0**2  # m²
 SIGNIFICANT, OBVIOUS = 60.0, 400.0
 """On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
@@ -26,18 +30,37 @@ def gate(belief: Belief) -> float:
 
 
 def suspect(belief: Belief, time: int, trial: int = TRIAL) -> None:
+    """Open a trial, or prolong the one that is open."""
     progress = belief.progress[0]
-    progress["suspect_since"], progress["suspect_until"], progress["suspect_epochs"] = time, time + trial, 0
-    for state in range(JUMP, JUMP + 3):
-        belief.covariance[state, state] = JUMP_VARIANCE
+    if not progress["suspect_since"]:
+        progress["suspect_since"], progress["suspect_epochs"] = time, 0
+        for state in range(JUMP, JUMP + 3):
+            belief.covariance[state, state] = JUMP_VARIANCE
+    progress["suspect_until"] = time + trial
+
+
+def significance(belief: Belief) -> float:
+    jump, white = belief.x[JUMP : JUMP + 3], whitener(belief.covariance[JUMP : JUMP + 3, JUMP : JUMP + 3].copy(), 3)
+    return float(np.square(white @ jump).sum())
+
+
+def provisional(belief: Belief) -> Belief:
+    size = belief.progress[0]["size"]
+    copy = belief._replace(
+        x=belief.x[:size].copy(),
+        covariance=belief.covariance[:size, :size].copy(),
+        riders=belief.riders[:size].copy(),
+        past=belief.past.copy(),
+    )
+    close_jump(copy, significance(belief) > SIGNIFICANT)
+    return copy
 
 
 def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
     """Give the verdict when it is due, or `now`. Returns east, north and up of a step that is confirmed."""
     progress = belief.progress[0]
     progress["suspect_epochs"] += not now
-    jump = belief.x[JUMP : JUMP + 3]
-    statistic = jump @ np.linalg.solve(belief.covariance[JUMP : JUMP + 3, JUMP : JUMP + 3], jump)
+    jump, statistic = belief.x[JUMP : JUMP + 3], significance(belief)
     lasted = progress["suspect_epochs"] >= 3
     if not (now or (lasted and (time >= progress["suspect_until"] or statistic > OBVIOUS))):
         return None
@@ -47,12 +70,12 @@ def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
     confirmed = bool(lasted and large and statistic > SIGNIFICANT)
     # What is significant but small, or obvious but brief, is followed quietly: pinned, it would bend ambiguities.
     close_jump(belief, bool(statistic > (SIGNIFICANT if lasted else OBVIOUS)))
+    progress["suspect_since"] = 0
     return step if confirmed else None
 
 
 @kernel
 def close_jump(belief: Belief, follow: bool) -> None:
-    belief.progress[0].suspect_since = 0
     if not follow:
         pin_to_zero(belief, int64(JUMP), int64(3))
         return

@@ -2,7 +2,7 @@
 
 import logging
 import math
-from dataclasses import asdict, replace
+from dataclasses import fields, replace
 from functools import lru_cache
 
 import numpy as np
@@ -12,11 +12,14 @@ from rtppp.estimator.layout import SYSTEMS
 from rtppp.products.antex import Antenna, AntennaLibrary
 from rtppp.satellites.vehicles import CLOCK_BANDS, NO_PATTERN, pattern_rows
 from streams.gnss import BANDS, FREQUENCIES, System
-from streams.gpstime import HOUR
+from streams.gpstime import MINUTE
 from streams.kernels import Rows
 from streams.messages import StationInfo
 
 log = logging.getLogger(__name__)
+
+DISPUTE = 3 * MINUTE
+_FIELDS = [field.name for field in fields(StationInfo)]
 
 
 class Equipment:
@@ -25,8 +28,8 @@ class Equipment:
         self.info = StationInfo(antenna=config.antenna, eccentricity=config.eccentricity_m)
         self.release: str | None = None
         self.patterns = _patterns(None)
-        self._heard: list[StationInfo] = []
-        self._replaced: tuple[str, int] = ("", 0)
+        self._replaced: dict[str, str | None] = {}
+        self._confirmed: dict[str, int] = {}
         self._look_up()
 
     @property
@@ -35,31 +38,42 @@ class Equipment:
 
     def describe(self, news: StationInfo, time: int) -> StationInfo | None:
         """Take a message. If it changes the antenna or its place, return what held before."""
-        if any(news is heard for heard in self._heard):
-            return None
-        stated = {key: value for key, value in asdict(news).items() if value not in (None, "")}
+        stated = {key: value for key in _FIELDS if (value := getattr(news, key))}
         if self._config.eccentricity_m:
             stated.pop("eccentricity", None)
-        if self._config.antenna or not self._is_another(news.antenna, time):
+        if self._config.antenna or (news.antenna and not self._believes(news.antenna, time)):
             stated.pop("antenna", None)
-        before, self.info = self.info, replace(self.info, **stated)
-        self._heard = [*self._heard[-3:], news] if self.info == before else []
-        if self.info.antenna != before.antenna:
-            self._replaced = _squeezed(before.antenna), time
-            self._look_up()
-        elif math.dist(self.eccentricity, before.eccentricity or (0, 0, 0)) < 1e-4:
+        if self._is_echo(stated.get("antenna_serial"), self.info.antenna_serial, "serial", time):
+            del stated["antenna_serial"]
+        if all(getattr(self.info, key) == value for key, value in stated.items()):
             return None
-        return before
+        before, self.info = self.info, replace(self.info, **stated)
+        renamed, renumbered = self.info.antenna != before.antenna, self.info.antenna_serial != before.antenna_serial
+        if renamed or (renumbered and self.release):
+            self._look_up(quietly=not renamed)
+        moved = math.dist(self.eccentricity, before.eccentricity or (0, 0, 0)) >= 1e-4
+        return before if renamed or moved or (renumbered and before.antenna_serial) else None
 
-    def _is_another(self, antenna: str | None, time: int) -> bool:
-        """Two messages of one stream may leave out the radome, or disagree for ever."""
-        name, known = _squeezed(antenna), _squeezed(self.info.antenna)
-        if name == self._replaced[0] and time - self._replaced[1] < HOUR:
-            self._replaced = name, time
+    def _believes(self, antenna: str, time: int) -> bool:
+        """Whether the name is that of another antenna. One of a stream's messages may leave out the radome."""
+        name, known = ("".join(text.upper().split()) for text in (antenna, self.info.antenna or ""))
+        if name in (known, known[:-4], known + "NONE"):
+            self._confirmed["name"] = time
             return False
-        return name not in ("", known, known[:-4])
+        return not self._is_echo(name, known, "name", time)
 
-    def _look_up(self) -> None:
+    def _is_echo(self, stated: str | None, held: str | None, what: str, time: int) -> bool:
+        """Two messages of one stream may disagree for ever. So what was replaced returns only once the other stops."""
+        if stated is None:
+            return False
+        if stated != held and stated == self._replaced.get(what) and time - self._confirmed.get(what, 0) < DISPUTE:
+            return True
+        if stated != held:
+            self._replaced[what] = held
+        self._confirmed[what] = time
+        return False
+
+    def _look_up(self, quietly: bool = False) -> None:
         name, station = self.info.antenna, self._config.name
         self.release, self.patterns = None, _patterns(None)
         if name is None or "NULLANTENNA" in name.upper():
@@ -76,14 +90,12 @@ class Equipment:
             )
             return
         self.release, self.patterns = antenna.release, _patterns(antenna)
+        if quietly:
+            return
         systems = [System.from_letter(letter) for letter in self._config.filter.systems]
         stand_ins = {(s.letter, band): antenna.pattern(s, band).substitute for s in systems for band in CLOCK_BANDS[s]}
         if text := ", ".join(f"{other} for {letter}{band:02d}" for (letter, band), other in stand_ins.items() if other):
             log.info("station %s: antenna %r is not calibrated on every frequency; using %s", station, name, text)
-
-
-def _squeezed(name: str | None) -> str:
-    return "".join((name or "").upper().split()).removesuffix("NONE")
 
 
 @lru_cache(maxsize=256)

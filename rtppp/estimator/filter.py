@@ -8,8 +8,10 @@ import numpy as np
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.belief import PROGRESS, Belief
 from rtppp.estimator.bounds import enforce_bounds
+from rtppp.estimator.displacement import provisional
 from rtppp.estimator.fixing import fix
-from rtppp.estimator.layout import CARRIERS, POSITION, Mode
+from rtppp.estimator.guard import concede
+from rtppp.estimator.layout import POSITION, Mode
 from rtppp.estimator.links import LINK, gather
 from rtppp.estimator.observation_model import model_links
 from rtppp.estimator.place import Place
@@ -28,7 +30,6 @@ from streams.kernels import Array, Rows
 from streams.messages import Epoch
 
 BOUND_NAMES = (None, "lower", "upper")
-RECEIVER_BIAS_VARIANCE = 10.0**2  # m²
 _NO_FIX = (0, math.nan, math.nan, False)
 
 
@@ -102,16 +103,16 @@ class Filter:
         self.summary = self.wet.summary(self.place.air[MAPPING:SHIFT])
         belief.x[POSITION : POSITION + 3], belief.x[wet] = position, self.wet.initial(self.place.air[ZWD])
         belief.covariance[wet, wet] = self.wet.prior
-        variances = np.einsum("ii->i", belief.covariance)
-        variances[POSITION : POSITION + 3] = 0.0 if self.mode is Mode.FIXED else UNKNOWN
-        for first in self.settings["receiver_bias"][0]:
-            variances[first : first + (CARRIERS - 1 if first >= 0 else 0)] = RECEIVER_BIAS_VARIANCE
+        for axis in range(POSITION, POSITION + 3):
+            belief.covariance[axis, axis] = 0.0 if self.mode is Mode.FIXED else UNKNOWN
+        progress["bands"] = 0
 
     def keep_total_delay(self, time: int) -> None:
         """When the ZHD changes its source, the wet states take up the difference, so that ZTD does not step."""
         before = self.progress["zhd"]
         self.place.settle(time, self.position)
         self.belief.x[self.first_wet : self.first_wet + self.wet.size] += self.wet.initial(before - self.place.air[ZHD])
+        self.progress["zhd"] = self.place.air[ZHD]
 
     def model(self, time: int, elapsed: float, sky: Sky, receiver_patterns: Rows) -> tuple[int, int]:
         """Returns the number of satellites that the filter can use, and of those that have integer biases."""
@@ -128,7 +129,7 @@ class Filter:
         )
         return model_links(*station, receiver_patterns, *shared, self.wet.basis, self.settings)
 
-    def predict(self, time: int, sky: Sky) -> int:
+    def predict(self, time: int, sky: Sky) -> tuple[int, int]:
         wet = self.wet.noise, self.wet.correlation_time, self._wet_level
         return predict(self.belief, self.links, self.tracks, sky.states, time, self.place.rows, *wet, self.settings)
 
@@ -137,14 +138,16 @@ class Filter:
 
     def conclude(self, elapsed: float, sky: Sky, usable: int, biased: bool) -> Outcome:
         """Bound the float solution, condition a fixed one from it if the satellites are `biased`, and report."""
-        x, covariance = self.belief.x, self.belief.covariance
-        bound = self._bound(x, covariance, int(self.progress["size"]))
+        belief, size = self.belief, int(self.progress["size"])
+        bound = self._bound(belief.x, belief.covariance, size)
+        if self.progress["suspect_since"]:
+            belief = provisional(belief)
+            bound = self._bound(belief.x, belief.covariance, size) or bound
+        x, covariance = belief.x, belief.covariance
         fixed, ratio, success_rate, held_back = _NO_FIX
         if self.fixing and biased:
             head = self._head_x, self._head_covariance
-            fixed, ratio, success_rate, held_back = fix(
-                self.belief, self.links, self.tracks, elapsed, self.settings, *head
-            )
+            fixed, ratio, success_rate, held_back = fix(belief, self.links, self.tracks, elapsed, self.settings, *head)
             if fixed:
                 x, covariance = head
                 bound = self._bound(x, covariance, len(x)) or bound
@@ -152,6 +155,8 @@ class Filter:
         numbers = report(
             x, covariance, self.links, self._wet_rows, sky.states, self.summary, self.place.rows, self.settings, rays
         )
+        if self.fixing and biased and (self.progress["unmodelled"] or self.progress["waited"]):
+            concede(self.belief, self.tracks, elapsed, fixed > 0, self.settings)
         estimate = Estimate._make((*numbers, round(ratio, 2), round(success_rate, 6)))
         return Outcome(estimate, rays, BOUND_NAMES[bound], fixed, held_back)
 

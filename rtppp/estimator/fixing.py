@@ -19,7 +19,7 @@ FEWEST = 4
 """Fewer ambiguities are too easily right by chance."""
 PINNED = 0.05
 """m. With under three quarters of the ambiguities, the position's 3D sigma must be this small to make a fix."""
-STORM_SUCCESS_RATE = 0.995
+STORM_SUCCESS_RATE, STORM_RATIO = 0.995, 5.0
 """The ratio test makes up for a lower rate only in calm weather: a bias of a whole cycle passes it."""
 SMALLEST_RATIO = 2.0
 """The fixed failure rate would accept any ratio where the success rate is high, but it trusts the covariance."""
@@ -71,6 +71,8 @@ def resolve(
     largest, size, ratio = fixable(rates, required), 0, np.nan
     for tried in range(largest, FEWEST - 1, -1):
         integers, doubt, ratio = estimate_integers(lower, variances, floats, tried, rates[tried], settings)
+        if stormy and ratio < STORM_RATIO:
+            continue
         if len(integers):
             size = tried
             condition(

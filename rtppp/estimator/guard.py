@@ -10,6 +10,9 @@ known, but its size shows in the residuals and in the asymmetry. Two kinds of er
 
 The squares of these biases are added to the ambiguities' covariance, and a subset is fixed only if its success rate
 holds under that mean square error.
+
+Ambiguities that a storm has bent would stay bent for hours, as the filter is sure of them. So when nothing can be fixed
+for some minutes, the filter is told of the doubt, and learns them again.
 """
 
 import math
@@ -28,6 +31,8 @@ CALM_RESIDUALS, CALM_ASYMMETRY = 0.002, 0.004  # m as at the zenith, RMS over th
 CALM_OWN_RESIDUAL = 0.015  # m
 RESIDUAL_GAIN = 3.0
 """Most of an error goes into the states, and only the rest into the residuals."""
+PATIENCE, CONCEDED = 180.0, 0.3
+"""After this many stormy seconds without a fix, this share of the squared biases becomes the filter's variance."""
 HIDDEN_CELL, CLEAR_MAPPING = 0.04, 3.0
 """The delay assumed on a low ray, in metres per unit of the wet mapping above that of 19°: 0.2 m at 7°."""
 
@@ -73,6 +78,11 @@ def probe_patterns(progress: Record, equations: Rows, links: Rows) -> Array:
 
 
 @kernel
+def own_delay(track: Record) -> float:
+    return math.hypot(track.exposure, RESIDUAL_GAIN * max(abs(track.lasting_residual) - CALM_OWN_RESIDUAL, 0.0))
+
+
+@kernel
 def mean_square_error(belief: Belief, rows: Array, covariance: Array, tracks: Rows, settings: Record) -> Array:
     """Of the ambiguities rows·x, whose covariance is given."""
     progress, count, error = belief.progress[0], len(covariance), covariance.copy()
@@ -85,8 +95,7 @@ def mean_square_error(belief: Belief, rows: Array, covariance: Array, tracks: Ro
 
     own = np.empty(count)
     for block in range(progress.blocks):
-        track = tracks[belief.owner[block]]
-        delay = math.hypot(track.exposure, RESIDUAL_GAIN * max(abs(track.lasting_residual) - CALM_OWN_RESIDUAL, 0.0))
+        delay = own_delay(tracks[belief.owner[block]])
         for i in range(count):
             own[i] = 0.0
             for observable in range(settings.observables):
@@ -96,3 +105,25 @@ def mean_square_error(belief: Belief, rows: Array, covariance: Array, tracks: Ro
                 for j in range(count):
                     error[i, j] += own[i] * own[j]
     return error
+
+
+@kernel
+def concede(belief: Belief, tracks: Rows, elapsed: float, fixed: bool, all_settings: Rows) -> None:
+    progress, covariance, riders, settings = belief.progress[0], belief.covariance, belief.riders, all_settings[0]
+    progress.waited = 0.0 if fixed or progress.unmodelled == 0 else progress.waited + elapsed
+    if progress.waited < PATIENCE:
+        return
+    progress.waited = 0.0
+    for probe in range(PROBES):
+        for i in range(progress.size):
+            for j in range(progress.size):
+                covariance[i, j] += CONCEDED / 2 * (riders[i, probe] * riders[j, probe])
+        for i in range(progress.size):
+            riders[i, probe] = 0.0
+    for block in range(progress.blocks):
+        track = tracks[belief.owner[block]]
+        for one in range(settings.observables):
+            for other in range(settings.observables):
+                i, j = ambiguity_state(settings, block, one), ambiguity_state(settings, block, other)
+                covariance[i, j] += CONCEDED * own_delay(track) ** 2
+        track.exposure = track.exposure_weight = 0.0

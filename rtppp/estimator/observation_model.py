@@ -127,7 +127,11 @@ def weigh(link: Record, track: Record, state: Record, settings: Record, learnt: 
         link.code_sigma[carrier] = settings.code_sigma * factor * math.sqrt(learnt[CODE] * repetition(elapsed))
         unknown = CODE_BIAS_SIGMA[link.code_kind[carrier]] if math.isfinite(link.code[carrier]) else 0.0
         link.code_bias_sigma[carrier] = math.hypot(unknown, distortion)
-    stated = state.slow_variance + (GEO_ORBIT_SIGMA**2 if is_beidou_geo(link.satellite) else 0.0)
+    # The range error counts in its own sigmas, so a stated accuracy that flickers would pass for a measurement of it.
+    change = state.slow_variance - track.stated_variance
+    gradual = change < 3 * track.stated_variance
+    track.stated_variance += change * (min(elapsed / settings.range_error_time, 1.0) if gradual else 1.0)
+    stated = track.stated_variance + (GEO_ORBIT_SIGMA**2 if is_beidou_geo(link.satellite) else 0.0)
     shape = SATELLITE_SHARE + (1 - SATELLITE_SHARE) * slant**2
     link.range_error_sigma = math.sqrt((settings.range_error * by_system) ** 2 * shape * learnt[RANGE_ERROR] + stated)
 

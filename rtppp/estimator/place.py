@@ -30,7 +30,7 @@ class Place:
     def __init__(self, config: StationConfig, products: Products) -> None:
         self.rows = np.zeros(1, SURROUNDINGS)
         self.air = self.rows["now"][0]
-        self.barometer = config.sensor and Barometer(config.name, config.sensor)
+        self.barometer = Barometer(config.name, config.sensor) if config.sensor else None
         self.zhd_source = ""
         self.atmosphere: Atmosphere | None = None
         """That of the earlier node."""

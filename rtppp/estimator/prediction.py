@@ -25,7 +25,7 @@ UNKNOWN = 60.0**2
 """m². The variance of a position, a clock, an ambiguity or an ionosphere of which only the codes tell."""
 CODE_BIAS_TIME = 6 * 3600.0  # s
 IONOSPHERE_NOISE = 0.03**2  # m²/s at the zenith; loose enough for equatorial evenings
-RECEIVER_BIAS_NOISE = 0.001**2  # m²/s
+RECEIVER_BIAS_VARIANCE, RECEIVER_BIAS_NOISE = 10.0**2, 0.001**2  # m², m²/s
 THIRD_CARRIER_NOISE = 0.0005**2  # m²/s: GPS L5 drifts against the clock by up to a decimetre over a revolution
 DAY_BOUNDARY = 0.05**2  # m²: daily products step at midnight
 
@@ -42,8 +42,8 @@ def predict(
     wet_times: Array,
     wet_level: Array,
     all_settings: Rows,
-) -> int:
-    """Returns the number of satellites that take part in this epoch."""
+) -> tuple[int, int]:
+    """Returns the number of satellites that take part in this epoch, and of those whose arcs go on."""
     x, covariance, progress, settings = belief.x, belief.covariance, belief.progress[0], all_settings[0]
     elapsed, progress.time = (time - progress.time) / SECOND, time
     progress.zhd = surroundings[0].now[ZHD]
@@ -79,15 +79,17 @@ def predict(
     if settings.observables > 1:
         loosen_uncombined(belief, tracks, elapsed, settings)
     renew_clocks(belief, links, settings)
-    taking_part = 0
+    taking_part = going_on = 0
     for link in links:
         if link.rejection == Rejection.NONE:
-            admit(belief, link, tracks[link.track], states[link.satellite], settings)
+            track = tracks[link.track]
+            going_on += track.block >= 0 and not (track.slipped[0] or track.slipped[1])
+            admit(belief, link, track, states[link.satellite], settings)
         if link.rejection == Rejection.NONE:
             taking_part += 1
         else:
             progress.rejections[link.rejection] += 1
-    return taking_part
+    return taking_part, going_on
 
 
 @kernel
@@ -176,6 +178,9 @@ def admit(belief: Belief, link: Record, track: Record, state: Record, settings: 
                 track.lasting_residual = track.exposure = track.exposure_weight = 0.0
         elif track.day != state.day:
             belief.covariance[ambiguity, ambiguity] += DAY_BOUNDARY
+        if observable > 0 and progress.bands[link.group, observable] != link.band[observable]:
+            progress.bands[link.group, observable] = link.band[observable]
+            renew(belief, settings.receiver_bias[link.group] + observable - 1, 0.0, RECEIVER_BIAS_VARIANCE)
         if track.code_changed[observable]:
             renew(belief, code_bias_state(settings, track.block, observable), 0.0, 1.0)
             track.code_changed[observable] = False

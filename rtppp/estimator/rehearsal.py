@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtppp.config.schema import Config
-from rtppp.estimator.displacement import close_jump
+from rtppp.estimator.displacement import provisional, suspect
 from rtppp.estimator.report import troposphere_numbers
 from rtppp.estimator.station import Station
 from rtppp.geodesy import from_geodetic, local_axes, project
@@ -37,8 +37,10 @@ def rehearse() -> None:
     filter_.model(time, 1.0, sky, station.equipment.patterns)
     filter_.predict(time, sky)
     filter_.update(1.0, 1.0)
+    filter_.progress["waited"] = 1.0
     filter_.conclude(1.0, sky, 0, True)
-    close_jump(filter_.belief, True)
+    suspect(filter_.belief, time)
+    provisional(filter_.belief)
 
     project(local_axes(0.5, 0.5), position)
     troposphere_numbers(position, position, station.place.air)

@@ -20,7 +20,7 @@ from streams.errors import InputError
 from streams.messages import StationInfo
 
 VERSION = 1
-_PLAIN = ("time", "solved", "started", "precise", "fixed", "converged", "rank")
+_PLAIN = ("time", "solved", "started", "precise", "fixed", "converged", "has_converged", "rank")
 _FLOAT = np.dtype(np.float64)
 
 

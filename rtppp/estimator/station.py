@@ -9,10 +9,10 @@ from rtppp.config.output import MetConfig
 from rtppp.config.schema import StationConfig
 from rtppp.estimator import displacement
 from rtppp.estimator.convergence import is_converged
-from rtppp.estimator.diagnosis import Troubles, why_not_fixable, why_not_precise
+from rtppp.estimator.diagnosis import Troubles, shortcomings, why_not_precise
 from rtppp.estimator.equipment import Equipment
 from rtppp.estimator.filter import Filter, Outcome
-from rtppp.estimator.fixing import FEWEST, LEAST_AGREEMENT
+from rtppp.estimator.fixing import FEWEST
 from rtppp.estimator.layout import Mode
 from rtppp.estimator.place import Place
 from rtppp.estimator.smoother import Smoother
@@ -30,11 +30,9 @@ FEWEST_SATELLITES = 4
 PATIENCE = 3
 """Epochs in a row that must fit nothing, or lie far in the past, before the filter starts again."""
 FAR = 30.0  # m: beyond the reach of the jump states, and plain to see in the codes
-LONG_OUTAGE, TRIAL_AFTER_OUTAGE = HOUR, 2 * HOUR
-"""No arc bridges such an outage, so a step in it shows only as the position converges anew."""
 FIX_EVENT_DELAY = MINUTE
 """A fix counts as lost after this long, so that a flicker is no event."""
-QUIET = 10 * MINUTE  # between looks at why a station cannot fix
+REVIEW = 20 * MINUTE  # between looks at what a running station lacks
 
 
 class Station:
@@ -47,12 +45,13 @@ class Station:
         """Of the last epoch, solved or not. This and the other times are 0 for never."""
         self.solved = self.started = self.precise = self.fixed = 0
         """When there last was a solution, the filter's start, a precise solution, and a fix that is not yet lost."""
-        self.converged, self.rank = False, 0
+        self.converged = self.has_converged = False
+        self.rank = 0
         self._interval = round((config.filter.interval_s or 0) * 1000) * MILLISECOND
         self._troubles = Troubles(config.name)
         self._events: list[Event] = []
         self._settled: tuple[Solution, ...] = ()
-        self._lost = self._stale = self._biases_checked = 0
+        self._lost = self._stale = self._reviewed = 0
         self._coarse: Vector = (0.0, 0.0, 0.0)
         self._site: Site | None = None
         self.place.rows["eccentricity"] = self.equipment.eccentricity
@@ -65,7 +64,11 @@ class Station:
             return
         self.place.rows["eccentricity"] = self.equipment.eccentricity
         now = self.equipment.info
-        if self.started and before.antenna and (before.eccentricity or now.antenna != before.antenna):
+        if (
+            self.started
+            and before.antenna
+            and (before.eccentricity or now.eccentricity == before.eccentricity or now.antenna != before.antenna)
+        ):
             heights = {
                 "old_height_m": (before.eccentricity or (0, 0, 0))[2],
                 "new_height_m": self.equipment.eccentricity[2],
@@ -80,7 +83,7 @@ class Station:
             self._settled += self.smoother.flush(self.filter.belief, self.converged)
             self._note(EventKind.RESET, reason=reason)
         self.started = self.fixed = self._lost = 0
-        self.converged = False
+        self.converged = self.has_converged = False
 
     def flush(self) -> tuple[Solution, ...]:
         settled, self._settled = self._settled, ()
@@ -131,15 +134,20 @@ class Station:
         if usable < FEWEST_SATELLITES:
             return None
         self._note_resumption(time, sky)
-        usable = filter_.predict(time, sky)
+        usable, going_on = filter_.predict(time, sky)
+        if going_on < displacement.FEWEST_ARCS and self._watches_for_steps:
+            displacement.suspect(filter_.belief, time, displacement.LONG_TRIAL)
         if not self._update(time, elapsed):
             return None
         self.started, self.precise, self._lost = self.started or time, time, 0
         outcome = filter_.conclude(elapsed, sky, usable, integer > FEWEST)
-        if filter_.fixing and time - self._biases_checked >= QUIET and time - self.started >= MINUTE:
-            self._explain_float(time, sky, integer)
+        if time - self._reviewed >= REVIEW and time - self.started >= MINUTE:
+            self._reviewed = time
+            for kind, text, level in shortcomings(filter_, sky, integer, self.equipment.info.antenna):
+                self._troubles.tell(time, kind, text, level)
         was, self.converged = self.converged, is_converged(outcome.estimate, self.converged)
         if self.converged and not was:
+            self.has_converged = True
             self._note(EventKind.CONVERGED, after_s=(time - self.started) / SECOND)
         return outcome
 
@@ -164,10 +172,13 @@ class Station:
             filter_.keep_total_delay(time)
         return True
 
+    @property
+    def _watches_for_steps(self) -> bool:
+        return self.has_converged and self.filter.mode is Mode.STATIC and self.config.filter.reject_outliers
+
     def _update(self, time: int, elapsed: float) -> bool:
         filter_, belief = self.filter, self.filter.belief
-        watched = self.converged and filter_.mode is Mode.STATIC
-        result = filter_.update(elapsed, displacement.gate(belief) if watched else math.inf)
+        result = filter_.update(elapsed, displacement.gate(belief) if self._watches_for_steps else math.inf)
         if result == MOVED:
             if filter_.progress["suspect_since"]:
                 self._note_step(displacement.review(belief, time, now=True))
@@ -247,26 +258,12 @@ class Station:
         if self.precise and self.precise == self.solved and kind in ("stale", "mismatch", "span"):
             self._note(EventKind.OUTAGE, of="corrections", duration_s=None)
 
-    def _explain_float(self, time: int, sky: Sky, integer: int) -> None:
-        self._biases_checked = time
-        if integer <= FEWEST < (self.filter.links["rejection"] == Rejection.NONE).sum():
-            kind, cause = why_not_fixable(self.filter.links, sky)
-        elif self.filter.progress["agreement"] < LEAST_AGREEMENT:
-            kind, cause = "wrong biases", "the wide lanes are not whole, so the biases do not match these signals"
-        else:
-            return
-        level = logging.INFO if kind == "no biases" else logging.WARNING
-        self._troubles.tell(time, kind, f"ambiguities stay float: {cause}", level)
-
     def _note_resumption(self, time: int, sky: Sky) -> None:
         if self.started and sky.rank != self.rank:
             self._note(EventKind.CORRECTIONS_SWITCHED, from_rank=self.rank, to_rank=sky.rank)
         self.rank = sky.rank
         if self.precise < self.solved:
             self._troubles.tell(time, "resumed", f"precise solutions from {utc_text(time)}", logging.INFO)
-        waited = self.started and time - self.precise > max(LONG_OUTAGE, self._interval)
-        if waited and self.filter.mode is Mode.STATIC and not self.filter.progress["suspect_since"]:
-            displacement.suspect(self.filter.belief, time, TRIAL_AFTER_OUTAGE)
 
     def _note_fix(self, time: int, outcome: Outcome) -> None:
         if outcome.fixed_ambiguities:

@@ -38,6 +38,7 @@ TRACK = np.dtype(
         ("lasting_residual", "f8"),  # this and the next two are the weather guard's
         ("exposure", "f8"),  # the arc's weighted mean of the delay that may be unmodelled
         ("exposure_weight", "f8"),
+        ("stated_variance", "f8"),  # of the products, smoothed
         ("constrained", "i8"),  # when a map last constrained its ionosphere
         ("satellite", "i8"),
         ("block", "i8"),  # in the state vector, or -1
@@ -160,7 +161,7 @@ def open_track(receiver: Record, tracks: Rows, satellite: int, time: int) -> int
         receiver.track[satellite] = index
         track = tracks[index]
         track.satellite, track.block, track.clock_shift, track.constrained = satellite, -1, 0.0, 0
-        track.code_less_phase = track.wind_up = np.nan
+        track.code_less_phase, track.wind_up, track.stated_variance = np.nan, np.nan, 0.0
         for carrier in range(CARRIERS):
             track.phase_signal[carrier] = track.code_signal[carrier] = track.geometry_free_seen[carrier] = 0
     tracks[index].seen = time

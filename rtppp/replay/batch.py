@@ -1,20 +1,26 @@
 """`rtppp process`: a replay into files, shared among worker processes."""
 
 import gc
+import logging
 import multiprocessing
 import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
 from dataclasses import dataclass, field
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from rtppp.config.schema import Config
 from rtppp.library import Products, load_products
 from rtppp.outputs.files import FileOutputs
+from rtppp.replay.files import FileSource
 from rtppp.replay.player import Replay
 from rtppp.solution import Solution
+from streams.messages import Ephemeris
+
+log = logging.getLogger(__name__)
 
 Progress = Callable[[int, float | None], None]
 """Takes the number of solutions so far, and the share of the work that is done, if that is known."""
@@ -50,6 +56,9 @@ def process(
     global _job, _counts, _shares
     _job = _Job(config, load_products(config), directory, start, end)
     workers = min(workers, len(config.stations))
+    if workers > 1 and not _job.products.orbits and not _corrections_have_ephemerides(config):
+        log.info("the ephemerides come with the stations, so one process solves them all")
+        workers = 1
     if workers == 1:
         return _solve(_job, config, progress)
 
@@ -61,6 +70,11 @@ def process(
             progress(sum(_counts), sum(_shares) / workers if min(_shares) >= 0 else None)
         tallies = {name: tally for future in futures for name, tally in future.result().items()}
     return {station.name: tallies[station.name] for station in config.stations}
+
+
+def _corrections_have_ephemerides(config: Config) -> bool:
+    files = [FileSource([text]) for text in config.corrections.sources if "://" not in text]
+    return any(isinstance(message, Ephemeris) for file in files for message in islice(file.messages(0), 2000))
 
 
 def _work(worker: int, workers: int) -> dict[str, Tally]:

@@ -1,7 +1,9 @@
 """Files of corrections and of weather, handed to the engine just ahead of the epochs that need them."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from functools import partial
+from statistics import median_low
 
 from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
@@ -11,36 +13,49 @@ from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind
 
 AHEAD = MINUTE
 """The stamps of a stream's systems and kinds are not quite in order. The engine chooses by time, so early is safe."""
-EPHEMERIS_LEAD, EPHEMERIS_WILD = 6 * HOUR, 24 * HOUR
-_TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
+EPHEMERIS_LEAD = 6 * HOUR
+LARGEST_BATCH = 1000
 
 
 class Feed:
-    def __init__(self, messages: Iterator[Message], deliver: Callable[[Message], None]) -> None:
-        self._messages, self._deliver = messages, deliver
-        self._next: Message | None = None
-        self._due, self._stamped = 0, False
+    def __init__(self, messages: Iterable[Message], deliver: Callable[[Message], None]) -> None:
+        self._batches, self._deliver = _batches(messages), deliver
+        self._due, self._batch = 0, list[Message]()
 
     def advance(self, time: int) -> None:
-        if time < self._due:
-            return
-        if self._next is not None:
-            self._deliver(self._next)
-        for message in self._messages:
-            if (due := self._due_time(message, time)) > time:
-                self._next, self._due = message, due
-                return
-            self._deliver(message)
-        self._next = None
+        while self._due <= time:
+            for message in self._batch:
+                self._deliver(message)
+            self._due, self._batch = next(self._batches, (1 << 63, []))
 
-    def _due_time(self, message: Message, time: int) -> int:
-        if isinstance(message, SsrMessage):
-            self._stamped = True
-            return message.time - AHEAD if message.kind in _TIMELY else 0
-        if isinstance(message, KeplerEphemeris | GlonassEphemeris):
-            # Among corrections they come as they came. Alone they go by toe, but a wild one must not stop the rest.
-            return 0 if self._stamped or message.toe > time + EPHEMERIS_WILD else message.toe - EPHEMERIS_LEAD
-        return message.time - AHEAD if isinstance(message, Weather | Vtec) and not self._stamped else 0
+
+def _batches(messages: Iterable[Message]) -> Iterator[tuple[int, list[Message]]]:
+    """Runs of messages, each with the time from which it is due. A wild stamp waits no longer than the next one."""
+    due, batch = 0, list[Message]()
+    for stamp, message in _stamps(messages):
+        if stamp not in (0, due) or len(batch) == LARGEST_BATCH:
+            yield min(due, stamp or due) - AHEAD, batch
+            due, batch = stamp or due, []
+        batch.append(message)
+    yield due - AHEAD, batch
+
+
+def _stamps(messages: Iterable[Message]) -> Iterator[tuple[int, Message]]:
+    """A source keeps time by its clocks if it has any, else by its other stamps, else by its ephemerides. 0 is none."""
+    clocks = stamps = False
+    toes: deque[int] = deque(maxlen=9)
+    for message in messages:
+        if isinstance(message, SsrMessage) and message.kind in (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK):
+            clocks = stamps = True
+            yield message.time, message
+        elif isinstance(message, SsrMessage | Vtec | Weather) and not clocks:
+            stamps = True
+            yield message.time, message
+        elif isinstance(message, KeplerEphemeris | GlonassEphemeris) and not stamps:
+            toes.append(message.toe)
+            yield median_low(toes) - EPHEMERIS_LEAD, message
+        else:
+            yield 0, message
 
 
 def correction_feeds(config: Config, engine: Engine, near: int) -> list[Feed]:

@@ -12,6 +12,7 @@ from streams.rinex import Kind, kind, read_navigation, read_observations
 from streams.rinex.met import read_met
 from streams.rtcm.dating import stated_time
 from streams.rtcm.decoder import RtcmDecoder
+from streams.transport.recording import recording_start
 from streams.transport.saved_reply import stream_of
 
 CHUNK = 1 << 16
@@ -55,6 +56,8 @@ class FileSource:
                     yield from read_met(path)
                 case None:
                     decoder = decoder or RtcmDecoder(near)
+                    if start := recording_start(path):  # days may lie between two files
+                        decoder.near = start
                     for chunk in _chunks(path):
                         yield from decoder.feed(chunk)
                         self._done += len(chunk)

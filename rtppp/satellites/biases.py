@@ -94,7 +94,26 @@ def _insert(timeline: Timeline, rows: Rows, time: int, until: int, provider: int
             entry.signal[slot], entry.bias[slot] = row.signal, row.bias
             entry.discontinuity[slot], entry.integer[slot] = row.discontinuity, row.integer or not flagged
             entry.count += 1
+    for row in rows:
+        if row.satellite < MODELLED:
+            merge_repetition(timeline, int64(row.satellite), time)
     return True
+
+
+@kernel
+def merge_repetition(timeline: Timeline, satellite: int, time: int) -> None:
+    """Most messages repeat the last, which then only lasts longer."""
+    last = timeline.counts[satellite] - 1
+    if last < 1 or timeline.times[satellite, last] != time:
+        return
+    old, new = timeline.rows[satellite, last - 1], timeline.rows[satellite, last]
+    same = old.until >= time and old.provider == new.provider and old.count == new.count and old.yaw == new.yaw == 0
+    for slot in range(new.count):
+        same &= old.signal[slot] == new.signal[slot] and old.bias[slot] == new.bias[slot]
+        same &= old.discontinuity[slot] == new.discontinuity[slot] and old.integer[slot] == new.integer[slot]
+    if same:
+        old.until = new.until
+        timeline.counts[satellite] = last
 
 
 @kernel

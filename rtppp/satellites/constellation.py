@@ -17,6 +17,7 @@ from rtppp.satellites.provider import PROBATION, Provider
 from rtppp.satellites.state import STATE
 from rtppp.satellites.timeline import MODELLED
 from rtppp.satellites.vehicles import CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHERE_FREE, Vehicles, orient
+from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND
 from streams.kernels import Rows
@@ -26,6 +27,7 @@ log = logging.getLogger(__name__)
 
 HISTORY = 2 * HOUR
 """How far a station may lag behind the corrections."""
+FEWEST_CORRECTED = 8
 _REMEMBERED = 8  # epochs, for stations that are not quite in step
 _TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK, SsrKind.HIGH_RATE_CLOCK)
 
@@ -95,12 +97,12 @@ class Constellation:
 
     def _evaluate(self, time: int) -> Sky:
         states, satellites, celestial = np.empty(MODELLED, STATE), self._satellites, self._heavens.at(time)
-        provider = self.best_provider(time)
-        source = self.precise or provider
+        provider = self.providers[0]
         if self.precise:
             self.precise.fill(states, satellites, time)
         else:
-            provider.fill(states, satellites, time, self.hold, self.ephemerides.timeline)
+            provider = self._fill_from_providers(states, time)
+        source = self.precise or provider
         fill_from_broadcast(states, satellites, time, self.ephemerides.timeline, self.ephemerides.fnav)
         attach_biases(states, satellites, time, source.biases.code, source.biases.phase)
         vehicles = self._vehicles_at(time)
@@ -109,14 +111,25 @@ class Constellation:
         vehicles.report_unknown(states, time)
         return Sky(states, vehicles.patterns, celestial, self._tec.at(time), provider.rank)
 
+    def _fill_from_providers(self, states: Rows, time: int) -> Provider:
+        """The best whose corrections can be used: one may send clocks and yet lack orbits or their ephemerides."""
+        ranked = sorted(self.providers, key=lambda provider: provider.standing(time), reverse=True)
+        for provider in ranked if len(ranked) > 1 else ():
+            provider.fill(states, self._satellites, time, self.hold, self.ephemerides.timeline)
+            if (states["rejection"][self._satellites] == Rejection.NONE).sum() >= FEWEST_CORRECTED:
+                return provider
+        ranked[0].fill(states, self._satellites, time, self.hold, self.ephemerides.timeline)
+        return ranked[0]
+
     def _vehicles_at(self, time: int) -> Vehicles:
-        if self._vehicles is None or not self._vehicles.start <= time <= self._vehicles.end:
+        held = self._vehicles
+        if held is None or held.antennas is not self._products.antennas or not held.start <= time <= held.end:
             frame = self._products.orbits.frame if self._products.orbits else None
-            self._vehicles = Vehicles(self._products.antennas, self._satellites, time, frame)
-            if self._vehicles.frame_problem and not self._frame_reported:
+            held = self._vehicles = Vehicles(self._products.antennas, self._satellites, time, frame)
+            if held.frame_problem and not self._frame_reported:
                 self._frame_reported = True
-                log.warning("products.antex: %s", self._vehicles.frame_problem)
-        return self._vehicles
+                log.warning("products.antex: %s", held.frame_problem)
+        return held
 
 
 def _reference_point(service: Service) -> int:

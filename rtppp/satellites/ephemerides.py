@@ -90,8 +90,9 @@ def fill_from_broadcast(states: Rows, satellites: Array, time: int, timeline: Ti
         state = states[satellite]
         if state.rejection != Rejection.NO_EPHEMERIS:
             continue
-        source = timeline if timeline.counts[satellite] > 0 else fnav
-        index = nearest(source, satellite, time)
+        source, index = timeline, nearest(timeline, satellite, time)
+        if index < 0:
+            source, index = fnav, nearest(fnav, satellite, time)
         if index < 0:
             continue
         ephemeris = source.rows[satellite, index]

@@ -47,10 +47,10 @@ class Provider:
             return
         parts = _PARTS.get(message.kind)
         if parts is None:
-            # Some providers freeze the stamp of their biases, so these count from the clocks that they came with.
-            time = max(message.time, self._newest) if abs(message.time - self._newest) < SILENCE else self._newest
+            # Some providers freeze the stamp of their biases, so old ones count from the clocks that they came with.
+            clocks = self.clock_stamps.get(message.system, message.time)
+            time = clocks if message.time < clocks - 10 * MINUTE else message.time
             life = max(PHASE_BIAS_LIFE, 2 * message.interval_s * SECOND)
-            time = time or message.time
             self.biases.add(message.kind is SsrKind.PHASE_BIAS, message.rows, time, time + life, identity, horizon)
             return
         key_mask = 0xFF if message.igs else 0x3FF
@@ -64,12 +64,12 @@ class Provider:
 
     def note_clocks(self, system: System, time: int) -> None:
         self.clock_stamps[system] = time
-        if self._newest and time - self._newest > SILENCE:
-            self._outages.append((self._newest, time))
-        self._first = min(self._first or time, time)
-        # A stamp far in the past is believed too: otherwise one wild stamp in the future would stay for ever.
-        if time > self._newest or self._newest - time > SILENCE:
-            self._newest = time
+        newest = max(self.clock_stamps.values())  # it may go back, or one wild stamp would stay for ever
+        if self._newest and newest - self._newest > SILENCE:
+            self._outages.append((self._newest, newest))
+        while self._outages and self._outages[-1][1] > newest + SILENCE:
+            self._outages.pop()
+        self._first, self._newest = min(self._first or time, time), newest
 
     def _admits(self, message: SsrMessage, identity: int) -> bool:
         """Each system follows one solution, until that falls silent."""

@@ -10,6 +10,7 @@ from rtppp.satellites.timeline import Timeline
 from streams.gnss import System
 
 VERSION = 1
+NEWEST = 6  # rows per satellite: the corrections may have run a little ahead of the stations
 
 
 def snapshot_constellation(constellation: Constellation) -> dict[str, Any]:
@@ -20,8 +21,8 @@ def snapshot_constellation(constellation: Constellation) -> dict[str, Any]:
         "channels": [[int(satellite), int(channel)] for satellite, channel in ephemerides.channels.items()],
         "providers": [
             {
-                "corrections": [_pack(timeline, 3) for timeline in provider.timelines],
-                "biases": [_pack(provider.biases.code, 1), _pack(provider.biases.phase, 1)],
+                "corrections": [_pack(timeline, NEWEST) for timeline in provider.timelines],
+                "biases": [_pack(provider.biases.code, 2), _pack(provider.biases.phase, NEWEST)],
                 "clocks": [[int(system), time] for system, time in provider.clock_stamps.items()],
             }
             for provider in constellation.providers

@@ -49,7 +49,7 @@ class Vehicles:
     """The satellites as they are from `start` until `end`."""
 
     def __init__(self, antennas: AntennaLibrary, satellites: Array, time: int, orbit_frame: str | None) -> None:
-        self.start, self.end = time - DAY, time + 30 * DAY
+        self.antennas, self.start, self.end = antennas, time - DAY, time + 30 * DAY
         self.rows = np.zeros(MODELLED, VEHICLE)
         self.unknown: set[int] = set()
         self.frame_problem: str | None = None

@@ -124,6 +124,41 @@ def test_a_changed_antenna_starts_the_filter_again():
     assert not solutions[240].converged
 
 
+@pytest.mark.parametrize(("gap", "up"), [(15, 0.15), (0, 1.0)])
+def test_a_move_that_breaks_every_arc_is_found_as_the_position_converges(gap, up):
+    stream = Stream("esbc", 360)
+    stream.move_antenna(180, (0, 0, up), Stream("esbc", 360).play())
+    stream.change_epochs(180 - gap, 180, None)
+    stream.change_epochs(180, 180.5, lambda signals, _: signals["lock_max"].fill(0))
+    solutions = stream.play()
+    [(_, size)] = events(solutions, "displacement")
+    assert size["up_m"] == pytest.approx(up, rel=0.25)
+    assert error(solutions[-1]) == pytest.approx((0, 0, up), abs=0.03)
+
+
+def test_antennas_that_return_lose_their_radome_or_change_their_serial():
+    stream = Stream("esbc", 60)
+    stream.observations = [m for m in stream.observations if isinstance(m, Epoch)]
+    first, bare = "LEIAR25.R3      LEIT", "LEIAR25.R3      NONE"
+    told = [(first, "1")] * 10 + [("ADVNULLANTENNA", "1")] * 5 + [(first, "1")] * 15 + [(bare, "1")] * 10
+    for minute, (name, serial) in enumerate(told + [(bare, "2")] * 10):
+        stream.insert(minute, StationInfo(antenna=name, antenna_serial=serial))
+    changes = [(time, details["new_antenna"]) for time, details in events(stream.play(), "antenna_change")]
+    assert changes == [
+        (stream.at(10), "ADVNULLANTENNA"),
+        (stream.at(17), first),
+        (stream.at(30), bare),
+        (stream.at(40), bare),
+    ]
+
+
+def test_two_messages_that_disagree_for_ever_cause_one_change_at_most():
+    stream = Stream("esbc", 30)
+    for minute in range(1, 30):
+        stream.insert(minute, StationInfo(antenna="LEIAR25.R3      LEIT"))
+    assert len(events(stream.play(), "reset")) == 1
+
+
 @pytest.mark.parametrize(("case", "station"), [("esbc", 0), ("bjfs", 0), ("sao-paulo", 0), ("sao-paulo", 2)])
 @pytest.mark.parametrize(("minute", "step"), [(200, (0.05, 0, 0)), (290, (0, -0.05, 0))])
 def test_a_step_of_five_centimetres_is_one_event_and_is_followed(case, station, minute, step):

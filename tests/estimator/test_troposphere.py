@@ -28,7 +28,7 @@ def test_adw_makes_the_steps_of_zwd_smaller():
 
 def test_the_bound_moves_the_height_in_the_same_epoch_as_clipping_does_not():
     acted = 0
-    for hour in range(0, 24, 2):
+    for hour in range(24):
         start = from_calendar(2020, 1, 1, hour)
         nnls, clip, free = (
             solved("bjfs/streams", "troposphere.zwd_min_m=0", override, start=start, end=start + 5 * MINUTE)["BJFS"]
@@ -49,8 +49,9 @@ def test_the_bound_moves_the_height_in_the_same_epoch_as_clipping_does_not():
 
 
 def test_an_upper_bound_holds_for_fixed_solutions_too():
-    solutions = Stream("bjfs", 120, "troposphere.zwd_max_m=0.02", "troposphere.zenith=saastamoinen").play()
-    assert max(s.estimate.zwd_m for s in solutions) <= 0.02
+    ceiling = round(float(np.median([s.estimate.zwd_m for s in Stream("bjfs", 120).play()[120:]])), 4)
+    solutions = Stream("bjfs", 120, f"troposphere.zwd_max_m={ceiling}").play()
+    assert max(s.estimate.zwd_m for s in solutions) <= ceiling
     assert any(s.status == "fixed" and s.zwd_bound == "upper" for s in solutions)
 
 

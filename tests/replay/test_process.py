@@ -86,14 +86,16 @@ def test_nothing_compiles_or_loads_after_the_rehearsal():
 import gc, numba, pathlib
 from rtppp.config.loading import load_config
 from rtppp.engine import compile_kernels
+from rtppp.library import load_products
 from rtppp.replay import replay
 from streams.rtcm import decoder
 def loaded():
     return {{(o.__name__, s) for o in gc.get_objects() if isinstance(o, numba.core.dispatcher.Dispatcher) for s in o.signatures}}
 compile_kernels(), decoder.compile_kernels()
-before = loaded()
 config = load_config(pathlib.Path("{shared("data/cases/bjfs/streams.toml")}"), ["met.lag_s=600"])
-assert sum(solution.status == "fixed" for solution in replay(config)) > 2000
+products = load_products(config)
+before = loaded()
+assert sum(solution.status == "fixed" for solution in replay(config, products)) > 2000
 print(sorted(name for name, _ in loaded() - before))
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)

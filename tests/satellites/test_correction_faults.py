@@ -1,11 +1,12 @@
 """What correction services do, put into real streams."""
 
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 import pytest
 
+from rtppp.replay.feeds import Feed
 from streams.gnss import SLOTS, System
 from streams.gpstime import MINUTE
 from streams.messages import KeplerEphemeris, SsrKind, SsrMessage
@@ -183,3 +184,33 @@ def test_mismatched_phase_biases_leave_the_station_float(caplog):
     change_rows(stream, -10, 481, spoil)
     assert {s.status for s in stream.play()} == {"float"}
     assert caplog.text.count("the biases do not match") == 1
+
+
+def test_one_wild_stamp_holds_nothing_up():
+    stream = Stream("esbc", 240, KINEMATIC, 'corrections.fallbacks=[{sources="other", reference_point="com"}]')
+    fallback = other_provider(stream)
+    place = next(i for i, message in enumerate(stream.corrections) if within(stream, message, 100, 101))
+    stream.corrections.insert(place, replace(stream.corrections[place], time=stream.at(1000)))
+    assert departure(stream.play(fallback)) == 0
+
+
+def test_a_provider_whose_keys_match_nothing_gives_way():
+    stream = Stream("esbc", 180, 'corrections.fallbacks=[{sources="other", reference_point="com"}]')
+    fallback = other_provider(stream)
+    change_rows(stream, 120, 2000, lambda message: message.rows["iod"].fill(251))
+    solutions = stream.play(fallback)
+    assert {s.status for s in solutions} == {"float"}
+    assert [details["to_rank"] for _, details in events(solutions, "corrections_switched")] == [1]
+
+
+def test_biases_and_ephemerides_may_come_on_sources_of_their_own():
+    stream, sources = Stream("bjfs", 240, KINEMATIC), {}
+    for message in stream.corrections:
+        sources.setdefault(getattr(message, "kind", "ephemeris"), []).append(message)
+    wild = sources["ephemeris"][40]
+    sources["ephemeris"].insert(40, replace(wild, toe=wild.toe + 720 * MINUTE))
+    feeds = [Feed(messages, partial(stream.engine.correct, source=kind)) for kind, messages in sources.items()]
+    stream.corrections = []
+    for minute in range(241):
+        stream.insert(minute, lambda minute=minute: [feed.advance(stream.at(minute)) for feed in feeds])
+    assert [s.status for s in stream.play()] == [s.status for s in clean("bjfs")]

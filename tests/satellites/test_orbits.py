@@ -124,7 +124,8 @@ def test_two_real_providers_agree():
 
 def test_the_keys_of_real_corrections_find_their_ephemerides():
     near = from_calendar(2026, 5, 22, 14, 22)
-    states = constellation(Products(), messages("data/cases/aira/streams/ssr.rtcm3", near))(near + 20 * MINUTE)
+    recorded = messages("data/cases/aira/streams/ssr.rtcm3", near)
+    states = constellation(Products(), recorded)(recorded[-1].time - MINUTE)
     assert len(corrected(states, System.GPS)) >= 8
     assert len(corrected(states, System.GALILEO)) >= 8
 
