@@ -1,27 +1,14 @@
-"""The `kernel` decorator: numba compilation, with a cache that cannot go stale.
+"""The `kernel` decorator: numba compilation, cached, and without the costs that small kernels cannot bear."""
 
-numba's own cache looks at one file's time stamp, so it misses a change in a kernel that another one calls, and it
-wants to write beside the source. This one lives in the user's cache, under a digest of the kernel's module and of
-every module of ours that it imports.
-"""
-
-import hashlib
-import logging
 import os
-import re
-import shutil
-import time
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
 import numpy as np
-from numba.core import caching
 from numpy.typing import NDArray
 
-from streams.cache import writable_cache
+from streams.kernel_cache import KernelCache
 
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = Any
@@ -31,16 +18,11 @@ Record: TypeAlias = Any
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-log = logging.getLogger(__name__)
-
-_ROOT = Path(__file__).parent.parent
-_KEPT_FOR = 30 * 86_400  # s
-_OUR_IMPORT = re.compile(rb"^from ((?:rtppp|streams)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-
-
 # numba compiles a kernel anew for each width of integer and for each constant that it is called with. These prevent it.
 int64 = cast(Callable[[Any], int], np.int64)
 boolean = cast(Callable[[Any], bool], np.bool_)
+
+_MAKERS = {"empty", "zeros", "ones", "full", "array", "arange", "empty_like", "zeros_like"}
 
 
 def kernel(function: Function) -> Function:
@@ -53,111 +35,42 @@ def fused_kernel(function: Function) -> Function:
     return _compiled(function, fastmath={"contract"})
 
 
+def direct(compiled: Function) -> Function:
+    """For calls from Python whose types never vary: after the first, they skip numba's dispatch.
+
+    That takes longer to tell the types of a dozen arrays than many kernels take to run. Nothing checks them afterwards.
+    """
+    dispatcher: Any = compiled
+    entry = None
+
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        if entry is None:
+            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+        return entry(*arguments)
+
+    return cast(Function, call) if hasattr(compiled, "py_func") else compiled
+
+
 def _compiled(function: Function, **options: Any) -> Function:
     if os.environ.get("NUMBA_DISABLE_JIT") == "1":
         return function
     dispatcher = numba.njit(error_model="numpy", no_cfunc_wrapper=True, **options)(function)
-    dispatcher._cache = _LazyCache(function)
+    dispatcher._cache = KernelCache(function, lambda: dispatcher.targetoptions.update(_nrt=_may_allocate(function)))
     return dispatcher
 
 
-@cache
-def _source(module: str) -> bytes:
-    path = _ROOT.joinpath(*module.split("."))
-    for candidate in (path.with_suffix(".py"), path / "__init__.py"):
-        if candidate.is_file():
-            return candidate.read_bytes()
-    return b""
+def _may_allocate(function: Callable[..., Any]) -> bool:
+    """Whether a kernel, or one that it calls, may make an array. One that cannot needs no counting of references.
 
-
-@cache
-def _imports(module: str) -> list[str]:
-    found = []
-    for parent, names in _OUR_IMPORT.findall(_source(module)):
-        found.append(parent.decode())
-        if (_ROOT / parent.decode().replace(".", "/")).is_dir():
-            found += [f"{parent.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names)]
-    return found
-
-
-@cache
-def _folder(module: str) -> Path | None:
-    if not _source(module):
-        return None
-    reached, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in reached:
-            reached.add(name)
-            waiting += _imports(name)
-    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
-    for name in sorted(reached):
-        digest.update(_source(name))
-    return writable_cache(f"kernels/{module}-{digest.hexdigest()[:16]}")
-
-
-@cache
-def _remove_outdated(folder: Path) -> None:
-    """What earlier releases compiled of the same module. Recent folders may serve another installation."""
-    for other in folder.parent.glob(f"{folder.name.rpartition('-')[0]}-*"):
-        if other != folder and time.time() - other.stat().st_mtime > _KEPT_FOR:
-            shutil.rmtree(other, ignore_errors=True)
-
-
-@cache
-def _announce_compilation() -> None:
-    log.info("compiling numerical kernels; this happens once after an installation and takes a minute or so")
-
-
-class _Locator(caching._CacheLocator):
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def get_cache_path(self) -> str:
-        return str(_folder(self._function.__module__))
-
-    def get_source_stamp(self) -> int:
-        return 0  # the folder's name is the stamp
-
-    def get_disambiguator(self) -> str:
-        return "0"
-
-    @classmethod
-    def from_function(cls, function: Callable[..., Any], _path: str) -> "_Locator":
-        return cls(function)
-
-
-class _CacheFormat(caching.CompileResultCacheImpl):
-    _locator_classes = (_Locator,)
-
-
-class _Cache(caching.FunctionCache):
-    _impl_class = _CacheFormat
-
-
-class _LazyCache(caching.NullCache):
-    """Touches the disk only for the kernels that are called, and treats a damaged or full disk as a miss."""
-
-    def __init__(self, function: Callable[..., Any]) -> None:
-        self._function = function
-
-    def load_overload(self, signature: Any, target_context: Any) -> Any:
-        if _folder(self._function.__module__) is None:
-            return None
-        try:
-            compiled = _Cache(self._function).load_overload(signature, target_context)
-        except Exception as error:  # unpickling a truncated file can raise anything
-            log.debug("recompiling %s: %s", self._function.__name__, error)
-            compiled = None
-        # Two processes that compile at once can leave the index pointing at another signature's code.
-        if compiled is None or compiled.signature.args != tuple(signature):
-            _announce_compilation()
-            return None
-        return compiled
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if (folder := _folder(self._function.__module__)) is not None:
-            try:
-                _remove_outdated(folder)
-                _Cache(self._function).save_overload(signature, compiled)
-            except Exception as error:
-                log.debug("could not cache %s: %s", self._function.__name__, error)
+    That counting is atomic, happens for every array at every call, and costs more than the arithmetic. A kernel that
+    makes an array in a way that is not seen here fails to compile.
+    """
+    reached = [function]
+    for caller in reached:
+        names, result = set(caller.__code__.co_names), str(caller.__annotations__.get("return"))
+        if "copy" in names or ("np" in names and names & _MAKERS) or "ndarray" in result or "Any" in result:
+            return True
+        callees = {getattr(caller.__globals__.get(name), "py_func", function) for name in names}
+        reached += callees.difference(reached)
+    return False

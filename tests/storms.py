@@ -13,9 +13,10 @@ from rtppp.estimator.integer_decorrelation import decorrelate
 from rtppp.estimator.wide_lane import narrow_lanes, wide_lanes
 from rtppp.library import Products
 from rtppp.simulation.generation import blocks
+from rtppp.simulation.scenario import DEFAULT_START, Scenario, Storm, network
 from rtppp.solution import Solution
 from streams.gnss import SPEED_OF_LIGHT
-from streams.gpstime import MINUTE
+from streams.gpstime import HOUR, MINUTE
 from streams.messages import Epoch, StationInfo
 from streams.rtcm.decoder import RtcmDecoder
 
@@ -109,3 +110,22 @@ def storm_figures(scenario, mode):
             )
         )
     return figures
+
+
+STORMS = [
+    (mode, minutes, 100 + 10 * place + len(mode))
+    for place, minutes in enumerate((120, 90, 60, 30))
+    for mode in ("kinematic", "static")
+]
+"""Mode, length in minutes, and seed."""
+
+
+def stormy(minutes, seed, **options):
+    """Six stations: an hour of calm, the storm, and half an hour after it."""
+    start = DEFAULT_START + seed % 24 * HOUR
+    storm = Storm(start + HOUR, minutes * MINUTE)
+    return Scenario(network(6), start, (minutes + 90) * MINUTE, storm=storm, seed=seed, **options)
+
+
+def pooled(pairs):
+    return [Figures(*np.sum(runs, axis=0)[:-1], max(run.resumed_minutes for run in runs)) for runs in zip(*pairs)]

@@ -21,6 +21,8 @@ PROGRESS = np.dtype(
         ("suspect_since", "i8"),  # when the jump states were opened; 0 while they are closed
         ("suspect_until", "i8"),
         ("suspect_epochs", "i8"),
+        ("dismissed", "i8"),  # when a suspicion last came to nothing
+        ("restlessness", "f8"),  # the largest χ² of such suspicions, as of then
         ("zhd", "f8"),  # the a priori value of the last epoch
         ("unmodelled", "f8"),  # m: the size of the weather guard's probes
         ("waited", "f8"),  # stormy seconds without a fix

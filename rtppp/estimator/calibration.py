@@ -20,7 +20,7 @@ SMALLEST_FACTOR, LARGEST_FACTOR = 0.5, 100.0
 PRIOR_EVIDENCE = 0.3
 """Added to both sides of the range errors' ratio, which says nothing while those states are barely observed."""
 RELAXATION = 1.5
-"""A large range error weakens the very evidence that could lower it, so after a storm its factor is pulled back to 1."""
+"""A large range error weakens the very evidence that could lower it, so its factor is pulled back towards 1."""
 LARGEST_STATISTIC = 12.0
 """An outlier counts as this and no more."""
 

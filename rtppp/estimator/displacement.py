@@ -5,14 +5,16 @@ they are added to it. If not they are pinned to zero, which leaves the filter ex
 While the trial lasts, solutions come from a copy in which the likelier of the two has happened.
 """
 
+import math
+
 import numpy as np
 
-from rtppp.estimator.algebra import whitener
+from rtppp.estimator.algebra import inner, whiten_vector, whitener
 from rtppp.estimator.belief import Belief, blend, pin_to_zero, renew
 from rtppp.estimator.layout import JUMP, POSITION
 from rtppp.geodesy import Vector, local_axes, project, to_geodetic, vector
 from streams.gpstime import HOUR, MINUTE
-from streams.kernels import int64, kernel
+from streams.kernels import Array, int64, kernel
 
 GATE, GATE_IN_TRIAL = 16.0, 30.0
 """On the χ² of a step at one epoch, with 3 degrees of freedom. A false suspicion costs next to nothing."""
@@ -22,11 +24,9 @@ LONG_TRIAL, FEWEST_ARCS = 2 * HOUR, 4
 JUMP_VARIANCE = 10.0**2  # m²
 SIGNIFICANT, OBVIOUS = 60.0, 400.0
 """On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
+RESTLESS_MARGIN, RESTLESS_TIME = 2.5, 6 * HOUR
+"""At some sites multipath mimics steps. There a step must stand this far above the recent false ones."""
 SMALLEST_HORIZONTAL, SMALLEST_VERTICAL = 0.025, 0.06  # m; less may be weather or a poor orbit
-
-
-def gate(belief: Belief) -> float:
-    return GATE_IN_TRIAL if belief.progress[0]["suspect_since"] else GATE
 
 
 def suspect(belief: Belief, time: int, trial: int = TRIAL) -> None:
@@ -39,9 +39,20 @@ def suspect(belief: Belief, time: int, trial: int = TRIAL) -> None:
     progress["suspect_until"] = time + trial
 
 
-def significance(belief: Belief) -> float:
-    jump, white = belief.x[JUMP : JUMP + 3], whitener(belief.covariance[JUMP : JUMP + 3, JUMP : JUMP + 3].copy(), 3)
-    return float(np.square(white @ jump).sum())
+@kernel
+def significance(x: Array, covariance: Array) -> float:
+    """χ² of the jump states."""
+    whitened = whiten_vector(whitener(covariance[JUMP : JUMP + 3, JUMP : JUMP + 3].copy(), int64(3)), x[JUMP:])
+    return inner(whitened, whitened, len(whitened))
+
+
+def restlessness(belief: Belief) -> float:
+    progress = belief.progress[0]
+    return float(progress["restlessness"]) * math.exp(int(progress["dismissed"] - progress["time"]) / RESTLESS_TIME)
+
+
+def threshold(belief: Belief) -> float:
+    return min(max(SIGNIFICANT, RESTLESS_MARGIN * restlessness(belief)), OBVIOUS)
 
 
 def provisional(belief: Belief) -> Belief:
@@ -52,7 +63,7 @@ def provisional(belief: Belief) -> Belief:
         riders=belief.riders[:size].copy(),
         past=belief.past.copy(),
     )
-    close_jump(copy, significance(belief) > SIGNIFICANT)
+    close_jump(copy, significance(belief.x, belief.covariance) > threshold(belief))
     return copy
 
 
@@ -60,18 +71,20 @@ def review(belief: Belief, time: int, now: bool = False) -> Vector | None:
     """Give the verdict when it is due, or `now`. Returns east, north and up of a step that is confirmed."""
     progress = belief.progress[0]
     progress["suspect_epochs"] += not now
-    jump, statistic = belief.x[JUMP : JUMP + 3], significance(belief)
+    jump, statistic = belief.x[JUMP : JUMP + 3], significance(belief.x, belief.covariance)
     lasted = progress["suspect_epochs"] >= 3
     if not (now or (lasted and (time >= progress["suspect_until"] or statistic > OBVIOUS))):
         return None
     latitude, longitude, _ = to_geodetic(vector(belief.x))
     east, north, up = step = project(local_axes(latitude, longitude), vector(jump))
     large = np.hypot(east, north) > SMALLEST_HORIZONTAL or abs(up) > SMALLEST_VERTICAL
-    confirmed = bool(lasted and large and statistic > SIGNIFICANT)
     # What is significant but small, or obvious but brief, is followed quietly: pinned, it would bend ambiguities.
-    close_jump(belief, bool(statistic > (SIGNIFICANT if lasted else OBVIOUS)))
+    follow = statistic > (threshold(belief) if lasted else OBVIOUS)
+    if not follow:
+        progress["restlessness"], progress["dismissed"] = max(restlessness(belief), statistic), time
+    close_jump(belief, follow)
     progress["suspect_since"] = 0
-    return step if confirmed else None
+    return step if follow and lasted and large else None
 
 
 @kernel

@@ -26,11 +26,14 @@ from rtppp.geodesy import Vector
 from rtppp.satellites.constellation import Sky
 from rtppp.solution import SKY, Estimate
 from rtppp.troposphere.asymmetry import wet_model
-from streams.kernels import Array, Rows
-from streams.messages import Epoch
+from streams.kernels import Array, Rows, direct
+from streams.messages import SIGNAL, Epoch
 
 BOUND_NAMES = (None, "lower", "upper")
 _NO_FIX = (0, math.nan, math.nan, False)
+
+_follow, _gather, _model_links, _predict = direct(follow), direct(gather), direct(model_links), direct(predict)
+_update, _enforce_bounds, _fix, _report = direct(update), direct(enforce_bounds), direct(fix), direct(report)
 
 
 class Outcome(NamedTuple):
@@ -61,8 +64,8 @@ class Filter:
         self.receiver, self.tracks = np.zeros(1, RECEIVER), np.zeros(2 * blocks, TRACK)
         self.receiver["track"] = -1
         self.summary = np.zeros((3, self.wet.size))
-        self._all_links, self._wet_rows = np.zeros(2 * blocks, LINK), np.zeros((2 * blocks, self.wet.size))
-        self.links = self._all_links[:0]
+        self._all_links, self._wet_rows = np.zeros(2 * blocks, LINK), np.zeros((2 * blocks + 1, self.wet.size))
+        self.links, self._signals = self._all_links[:0], np.zeros(0, SIGNAL)
         self._wet_level = self.wet.initial(1.0)
         self._head_x, self._head_covariance = np.zeros(head), np.zeros((head, head))
         self._mask = float(self.settings["elevation_mask"][0])
@@ -73,10 +76,13 @@ class Filter:
         return x, y, z
 
     def follow(self, epoch: Epoch, channels: Array) -> None:
-        follow(epoch.signals, epoch.time, self.receiver, self.tracks, channels, self.settings)
+        if epoch.signals.dtype != SIGNAL:
+            raise TypeError("an epoch's signals must be rows of SIGNAL")
+        self._signals = np.ascontiguousarray(epoch.signals)
+        _follow(self._signals, epoch.time, self.receiver, self.tracks, channels, self.settings)
 
-    def gather(self, epoch: Epoch, sky: Sky) -> None:
-        count = gather(epoch.signals, self.receiver, self.tracks, sky.states, self.settings, self._all_links)
+    def gather(self, sky: Sky) -> None:
+        count = _gather(self._signals, self.receiver, self.tracks, sky.states, self.settings, self._all_links)
         self.links = self._all_links[:count]
 
     def single_point(self, start: Vector) -> tuple[Vector, int]:
@@ -105,7 +111,7 @@ class Filter:
         belief.covariance[wet, wet] = self.wet.prior
         for axis in range(POSITION, POSITION + 3):
             belief.covariance[axis, axis] = 0.0 if self.mode is Mode.FIXED else UNKNOWN
-        progress["bands"] = 0
+        progress["bands"] = progress["dismissed"] = progress["restlessness"] = progress["waited"] = 0
 
     def keep_total_delay(self, time: int) -> None:
         """When the ZHD changes its source, the wet states take up the difference, so that ZTD does not step."""
@@ -127,14 +133,14 @@ class Filter:
             self.belief.progress,
             self.place.rows,
         )
-        return model_links(*station, receiver_patterns, *shared, self.wet.basis, self.settings)
+        return _model_links(*station, receiver_patterns, *shared, self.wet.basis, self.settings)
 
     def predict(self, time: int, sky: Sky) -> tuple[int, int]:
         wet = self.wet.noise, self.wet.correlation_time, self._wet_level
-        return predict(self.belief, self.links, self.tracks, sky.states, time, self.place.rows, *wet, self.settings)
+        return _predict(self.belief, self.links, self.tracks, sky.states, time, self.place.rows, *wet, self.settings)
 
     def update(self, elapsed: float, step_gate: float) -> int:
-        return update(self.belief, self.links, self._wet_rows, self.tracks, elapsed, step_gate, self.settings)
+        return _update(self.belief, self.links, self._wet_rows, self.tracks, elapsed, step_gate, self.settings)
 
     def conclude(self, elapsed: float, sky: Sky, usable: int, biased: bool) -> Outcome:
         """Bound the float solution, condition a fixed one from it if the satellites are `biased`, and report."""
@@ -147,12 +153,12 @@ class Filter:
         fixed, ratio, success_rate, held_back = _NO_FIX
         if self.fixing and biased:
             head = self._head_x, self._head_covariance
-            fixed, ratio, success_rate, held_back = fix(belief, self.links, self.tracks, elapsed, self.settings, *head)
+            fixed, ratio, success_rate, held_back = _fix(belief, self.links, self.tracks, elapsed, self.settings, *head)
             if fixed:
                 x, covariance = head
                 bound = self._bound(x, covariance, len(x)) or bound
         rays = np.empty(usable, SKY)
-        numbers = report(
+        numbers = _report(
             x, covariance, self.links, self._wet_rows, sky.states, self.summary, self.place.rows, self.settings, rays
         )
         if self.fixing and biased and (self.progress["unmodelled"] or self.progress["waited"]):
@@ -161,4 +167,4 @@ class Filter:
         return Outcome(estimate, rays, BOUND_NAMES[bound], fixed, held_back)
 
     def _bound(self, x: Array, covariance: Array, size: int) -> int:
-        return enforce_bounds(x, covariance, size, self.wet.bounded, self.place.rows, self.settings)
+        return _enforce_bounds(x, covariance, size, self.wet.bounded, self.place.rows, self.settings)

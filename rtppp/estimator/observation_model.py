@@ -62,7 +62,7 @@ def model_links(
     interpolate(around, time, height + around.eccentricity[2])
     antenna, mapping = reference_point(around, marker, local, celestial[0]), around.now[MAPPING:SHIFT]
 
-    usable = integer = 0
+    wet, usable, integer = x[settings.wet :], 0, 0
     for index in range(len(links)):
         link = links[index]
         if not has_position(link):
@@ -82,7 +82,8 @@ def model_links(
         store(link.direction, direction)
         link.hydrostatic_mapping = hydrostatic_mapping(mapping, elevation)
         link.wet_mapping = wet_mapping(mapping, elevation)
-        wet_design(basis, mapping, azimuth, elevation, wet_rows[index])
+        row = wet_rows[index]
+        wet_design(basis, mapping, azimuth, elevation, row)
         path = distance + shapiro_delay(satellite, antenna, distance) + around.now[ZHD] * link.hydrostatic_mapping
         content, content_sigma = slant_tec(ionosphere, latitude, longitude, height, azimuth, elevation)
         link.ionosphere = FIRST_ORDER * content / link.frequency[0] ** 2
@@ -103,8 +104,8 @@ def model_links(
             turns = track.wind_up * SPEED_OF_LIGHT / frequency
             link.phase_misfit[carrier] = link.phase[carrier] - modelled - on_phase - turns
 
-        link.adw_factor = azimuth_factor(settings, basis, mapping, elevation, wet_rows[index], x[settings.wet :])
-        link.asymmetry = asymmetric_delay(basis, mapping, elevation, wet_rows[index], x[settings.wet :])
+        link.adw_factor = azimuth_factor(settings, basis, mapping, elevation, row, wet_rows[-1], wet)
+        link.asymmetry = asymmetric_delay(basis, mapping, elevation, row, wet)
         weigh(link, track, state, settings, progress[0].variance_factor, elapsed)
         average_wide_lane(link, track)
         if settings.observables == 1:

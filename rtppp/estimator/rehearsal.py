@@ -29,7 +29,7 @@ def rehearse() -> None:
     station = Station(config.stations[0], config.met, products, constellation)
     station.follow(epoch)
     filter_ = station.filter
-    filter_.gather(epoch, sky)
+    filter_.gather(sky)
     filter_.single_point(position)
     filter_.single_outcome()
     station.place.prepare(time, position, True)

@@ -91,7 +91,7 @@ class Station:
 
     def follow(self, epoch: Epoch) -> bool:
         """Track the epoch's phases. False if it is repeated or out of order."""
-        gap, usual = epoch.time - self.time, int(self.filter.receiver["interval"][0])
+        gap = epoch.time - self.time
         if gap <= 0:
             self._stale = self._stale + 1 if gap < -HOUR else 0
             if self._stale < PATIENCE:
@@ -99,7 +99,7 @@ class Station:
             self.reset(f"time went back from {utc_text(self.time)}")
             self.filter = Filter(self.config, self.place, self.smoother.columns)
             self.solved = self.precise = 0
-        elif usual and gap > max(MINUTE, 2 * usual):
+        elif gap > MINUTE and 0 < 2 * self.filter.receiver["interval"][0] < gap:
             self._note(EventKind.OUTAGE, of="observations", duration_s=gap / SECOND)
         self.time, self._stale = epoch.time, 0
         self.filter.follow(epoch, self._constellation.ephemerides.channel_table)
@@ -113,7 +113,7 @@ class Station:
     def solve(self, epoch: Epoch) -> Solution | None:
         time, sky = epoch.time, self._constellation.at(epoch.time)
         elapsed = (time - self.solved) / SECOND if self.solved else math.inf
-        self.filter.gather(epoch, sky)
+        self.filter.gather(sky)
         if outcome := self._solve_precisely(time, elapsed, sky):
             status, satellites = Status.FIXED if outcome.fixed_ambiguities else Status.FLOAT, len(outcome.sky)
         else:
@@ -178,7 +178,8 @@ class Station:
 
     def _update(self, time: int, elapsed: float) -> bool:
         filter_, belief = self.filter, self.filter.belief
-        result = filter_.update(elapsed, displacement.gate(belief) if self._watches_for_steps else math.inf)
+        gate = displacement.GATE_IN_TRIAL if filter_.progress["suspect_since"] else displacement.GATE
+        result = filter_.update(elapsed, gate if self._watches_for_steps else math.inf)
         if result == MOVED:
             if filter_.progress["suspect_since"]:
                 self._note_step(displacement.review(belief, time, now=True))

@@ -2,8 +2,6 @@
 
 import math
 
-import numpy as np
-
 from rtppp.satellites.broadcast import is_beidou_geo
 from rtppp.troposphere.asymmetry import Basis, adw_distance, wet_design
 from streams.gnss import SLOTS
@@ -33,17 +31,21 @@ def elevation_factor(function: int, elevation: float) -> float:
 @kernel
 def adw_factor(asymmetry: float, n: float) -> float:
     """Factor on an observation's sigma where the troposphere is asymmetric (He et al. 2024, eq. 9)."""
+    if n == 0.5:  # the default; two powers would take a tenth of the model's time
+        return (1.0 + math.sqrt(abs(asymmetry))) ** 2
     return min((1.0 + abs(asymmetry) ** n) ** (1.0 / n), 1e6)  # a small n would overflow
 
 
 @kernel
-def azimuth_factor(settings: Record, basis: Basis, mapping: Array, elevation: float, row: Array, wet: Array) -> float:
-    """ADW's factor for a row of the wet design, from the wet states of the previous epoch."""
+def azimuth_factor(
+    settings: Record, basis: Basis, mapping: Array, elevation: float, row: Array, around: Array, wet: Array
+) -> float:
+    """ADW's factor for a row of the wet design, from the previous epoch's wet states. `around` is scratch."""
     if settings.adw_n == 0:
         return 1.0
     if not settings.adw_isotropic:
         return adw_factor(adw_distance(basis, mapping, elevation, row, wet), settings.adw_n)
-    total, around = 0.0, np.empty(len(row))
+    total = 0.0
     for step in range(CONTROL_AZIMUTHS):
         wet_design(basis, mapping, math.tau * step / CONTROL_AZIMUTHS, elevation, around)
         total += adw_factor(adw_distance(basis, mapping, elevation, around, wet), settings.adw_n)

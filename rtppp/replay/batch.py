@@ -3,7 +3,6 @@
 import gc
 import logging
 import multiprocessing
-import time
 from collections import Counter
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor, wait
@@ -25,6 +24,7 @@ log = logging.getLogger(__name__)
 Progress = Callable[[int, float | None], None]
 """Takes the number of solutions so far, and the share of the work that is done, if that is known."""
 _REPORT_EVERY = 0.2  # s
+_BATCH = 256
 
 
 @dataclass
@@ -91,15 +91,16 @@ def _solve(job: _Job, config: Config, progress: Progress) -> dict[str, Tally]:
     with FileOutputs(config, job.directory, periodic=False) as files:
         for name in tallies.keys() - run.failures.keys():
             files.expect(name)
-        reported, first = 0.0, None
-        for count, solution in enumerate(run.solutions(), 1):
-            files.write(solution)
-            tally, first = tallies[solution.station], first or solution.time
-            tally.statuses[solution.status] += 1
-            tally.last = solution
-            if time.monotonic() - reported > _REPORT_EVERY:
-                reported = time.monotonic()
-                progress(count, _share(job, run, first, solution.time))
+        solutions, count, first = run.solutions(), 0, None
+        # Solving and writing take turns in batches, so that each finds its own code in the processor's cache.
+        while batch := list(islice(solutions, _BATCH)):
+            for solution in batch:
+                files.write(solution)
+                tally = tallies[solution.station]
+                tally.statuses[solution.status] += 1
+                tally.last = solution
+            count, first = count + len(batch), first or batch[0].time
+            progress(count, _share(job, run, first, batch[-1].time))
         for name in tallies:
             files.settle(run.engine.flush(name))
     for name, error in run.failures.items():

@@ -20,7 +20,7 @@ from rtppp.satellites.vehicles import CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHER
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND
-from streams.kernels import Rows
+from streams.kernels import Rows, direct
 from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind, SsrMessage, Vtec
 
 log = logging.getLogger(__name__)
@@ -30,6 +30,7 @@ HISTORY = 2 * HOUR
 FEWEST_CORRECTED = 8
 _REMEMBERED = 8  # epochs, for stations that are not quite in step
 _TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK, SsrKind.HIGH_RATE_CLOCK)
+_fill_from_broadcast, _attach_biases, _orient = direct(fill_from_broadcast), direct(attach_biases), direct(orient)
 
 
 class Sky(NamedTuple):
@@ -84,9 +85,12 @@ class Constellation:
         self._skies.clear()
 
     def best_provider(self, time: int) -> Provider:
+        return self._ranked(time)[0]
+
+    def _ranked(self, time: int) -> list[Provider]:
         if len(self.providers) == 1:
-            return self.providers[0]
-        return max(self.providers, key=lambda provider: provider.standing(time))
+            return self.providers
+        return sorted(self.providers, key=lambda provider: provider.standing(time), reverse=True)
 
     def at(self, time: int) -> Sky:
         if (sky := self._skies.get(time)) is None:
@@ -103,17 +107,17 @@ class Constellation:
         else:
             provider = self._fill_from_providers(states, time)
         source = self.precise or provider
-        fill_from_broadcast(states, satellites, time, self.ephemerides.timeline, self.ephemerides.fnav)
-        attach_biases(states, satellites, time, source.biases.code, source.biases.phase)
+        _fill_from_broadcast(states, satellites, time, self.ephemerides.timeline, self.ephemerides.fnav)
+        _attach_biases(states, satellites, time, source.biases.code, source.biases.phase)
         vehicles = self._vehicles_at(time)
         point = CENTRE_OF_MASS if self.precise else self._points[provider.rank]
-        orient(states, satellites, vehicles.rows, point, celestial)
+        _orient(states, satellites, vehicles.rows, point, celestial)
         vehicles.report_unknown(states, time)
         return Sky(states, vehicles.patterns, celestial, self._tec.at(time), provider.rank)
 
     def _fill_from_providers(self, states: Rows, time: int) -> Provider:
         """The best whose corrections can be used: one may send clocks and yet lack orbits or their ephemerides."""
-        ranked = sorted(self.providers, key=lambda provider: provider.standing(time), reverse=True)
+        ranked = self._ranked(time)
         for provider in ranked if len(ranked) > 1 else ():
             provider.fill(states, self._satellites, time, self.hold, self.ephemerides.timeline)
             if (states["rejection"][self._satellites] == Rejection.NONE).sum() >= FEWEST_CORRECTED:

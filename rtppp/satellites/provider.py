@@ -4,14 +4,16 @@ import logging
 import math
 from collections import deque
 
+import numpy as np
+
 from rtppp.config.inputs import Service
 from rtppp.satellites.biases import Biases
 from rtppp.satellites.ssr import CLOCK, CORRECTION, HIGH_RATE, ISSUES, ORBIT, URA, fill_from_ssr, insert
 from rtppp.satellites.timeline import Timeline
 from streams.gnss import System
 from streams.gpstime import MINUTE, SECOND
-from streams.kernels import Array, Rows
-from streams.messages import SsrKind, SsrMessage
+from streams.kernels import Array, Rows, direct
+from streams.messages import SSR_STATE, SsrKind, SsrMessage
 
 log = logging.getLogger(__name__)
 
@@ -28,6 +30,7 @@ _PARTS = {
     SsrKind.HIGH_RATE_CLOCK: (HIGH_RATE,),
     SsrKind.URA: (URA,),
 }
+_fill_from_ssr, _insert = direct(fill_from_ssr), direct(insert)
 
 
 class Provider:
@@ -53,10 +56,12 @@ class Provider:
             life = max(PHASE_BIAS_LIFE, 2 * message.interval_s * SECOND)
             self.biases.add(message.kind is SsrKind.PHASE_BIAS, message.rows, time, time + life, identity, horizon)
             return
-        key_mask = 0xFF if message.igs else 0x3FF
+        if message.rows.dtype != SSR_STATE:
+            raise TypeError("corrections must be rows of SSR_STATE")
+        rows, key_mask = np.ascontiguousarray(message.rows), 0xFF if message.igs else 0x3FF
         header = (message.time, message.interval_s, identity * ISSUES + message.iod_ssr, key_mask)
         for part in parts:
-            while not insert(self.timelines[part], part, message.rows, *header):
+            while not _insert(self.timelines[part], part, rows, *header):
                 self.timelines[part] = self.timelines[part].with_room(horizon)
         if CLOCK in parts or HIGH_RATE in parts:
             self._identities[message.system] = identity
@@ -99,4 +104,4 @@ class Provider:
         return (True, proven, -self.rank) if silent <= SILENCE else (False, False, -silent)
 
     def fill(self, states: Rows, satellites: Array, time: int, hold: int, ephemerides: Timeline) -> None:
-        fill_from_ssr(states, satellites, time, hold, ephemerides, *self.timelines)
+        _fill_from_ssr(states, satellites, time, hold, ephemerides, *self.timelines)

@@ -77,7 +77,8 @@ class Vehicles:
         if abs(time - self._last_look) < 10 * MINUTE:
             return
         self._last_look = time
-        if used := sorted(s for s in self.unknown if states["rejection"][s] == Rejection.NONE):
+        in_use = np.flatnonzero(states["rejection"] == Rejection.NONE.value).tolist()
+        if used := sorted(self.unknown.intersection(in_use)):
             self.unknown -= set(used)
             names = ", ".join(map(satellite_name, used))
             log.warning("products.antex has no antenna for %s, so they get less weight; `rtppp fetch` renews it", names)

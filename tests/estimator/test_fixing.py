@@ -6,12 +6,12 @@ from statistics import median
 import numpy as np
 import pytest
 
-from rtppp.simulation.scenario import DEFAULT_START, Scenario, Storm, network
+from rtppp.simulation.scenario import Scenario, network
 from streams.gnss import SLOTS, System
-from streams.gpstime import HOUR, MINUTE
+from streams.gpstime import HOUR
 from tests.cases import Stream
 from tests.cold_starts import first_fixes
-from tests.storms import judged, recorded, storm_figures
+from tests.storms import STORMS, judged, pooled, recorded, storm_figures, stormy
 
 G, E, C, J = System.GPS, System.GALILEO, System.BEIDOU, System.QZSS
 
@@ -54,11 +54,8 @@ def test_each_estimator_finds_the_true_position(estimator):
         assert np.mean([np.linalg.norm(np.subtract(e.solution.estimate[:3], site.position)) for e in late]) < 0.025
 
 
-@pytest.mark.parametrize(("mode", "minutes", "seed"), [("static", 60, 11), ("kinematic", 120, 12)])
-def test_the_guard_keeps_storms_from_fixing_wrongly(mode, minutes, seed):
-    storm = Storm(DEFAULT_START + HOUR, minutes * MINUTE)
-    scenario = Scenario(network(6), duration=(minutes + 90) * MINUTE, storm=storm, seed=seed)
-    without, guarded = storm_figures(scenario, mode)
+def test_the_guard_keeps_storms_from_fixing_wrongly():
+    without, guarded = pooled([storm_figures(stormy(minutes, seed), mode) for mode, minutes, seed in STORMS[:2]])
     assert without.wrong >= 0.01 * without.fixed
     assert guarded.wrong < 0.001 * guarded.fixed
     assert guarded.right_in_storm >= 0.5 * without.right_in_storm

@@ -90,7 +90,8 @@ from rtppp.library import load_products
 from rtppp.replay import replay
 from streams.rtcm import decoder
 def loaded():
-    return {{(o.__name__, s) for o in gc.get_objects() if isinstance(o, numba.core.dispatcher.Dispatcher) for s in o.signatures}}
+    kernels = [o for o in gc.get_objects() if isinstance(o, numba.core.dispatcher.Dispatcher)]
+    return {{(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}}
 compile_kernels(), decoder.compile_kernels()
 config = load_config(pathlib.Path("{shared("data/cases/bjfs/streams.toml")}"), ["met.lag_s=600"])
 products = load_products(config)

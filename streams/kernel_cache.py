@@ -1,0 +1,129 @@
+"""A cache of compiled kernels that cannot go stale.
+
+numba's own looks at one file's time stamp, so it misses a change in a kernel that another one calls, and it wants to
+write beside the source. This one lives in the user's cache, under a digest of the kernel's module and of every module
+of ours that it imports.
+"""
+
+import hashlib
+import logging
+import re
+import shutil
+import time
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numba
+from numba.core import caching
+
+from streams.cache import writable_cache
+
+log = logging.getLogger(__name__)
+
+_ROOT = Path(__file__).parent.parent
+_KEPT_FOR = 30 * 86_400  # s
+_OUR_IMPORT = re.compile(rb"^from ((?:rtppp|streams)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+
+
+@cache
+def _source(module: str) -> bytes:
+    path = _ROOT.joinpath(*module.split("."))
+    for candidate in (path.with_suffix(".py"), path / "__init__.py"):
+        if candidate.is_file():
+            return candidate.read_bytes()
+    return b""
+
+
+@cache
+def _imports(module: str) -> list[str]:
+    found = []
+    for parent, names in _OUR_IMPORT.findall(_source(module)):
+        found.append(parent.decode())
+        if (_ROOT / parent.decode().replace(".", "/")).is_dir():
+            found += [f"{parent.decode()}.{name.decode()}" for name in re.findall(rb"\w+", names)]
+    return found
+
+
+@cache
+def _folder(module: str) -> Path | None:
+    if not _source(module):
+        return None
+    reached, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in reached:
+            reached.add(name)
+            waiting += _imports(name)
+    digest = hashlib.sha256(f"{numba.__version__} {numba.config.BOUNDSCHECK}".encode())
+    for name in sorted(reached):
+        digest.update(_source(name))
+    return writable_cache(f"kernels/{module}-{digest.hexdigest()[:16]}")
+
+
+@cache
+def _remove_outdated(folder: Path) -> None:
+    """What earlier releases compiled of the same module. Recent folders may serve another installation."""
+    for other in folder.parent.glob(f"{folder.name.rpartition('-')[0]}-*"):
+        if other != folder and time.time() - other.stat().st_mtime > _KEPT_FOR:
+            shutil.rmtree(other, ignore_errors=True)
+
+
+@cache
+def _announce_compilation() -> None:
+    log.info("compiling numerical kernels; this happens once after an installation and takes a minute or so")
+
+
+class _Locator(caching._CacheLocator):
+    def __init__(self, function: Callable[..., Any]) -> None:
+        self._function = function
+
+    def get_cache_path(self) -> str:
+        return str(_folder(self._function.__module__))
+
+    def get_source_stamp(self) -> int:
+        return 0  # the folder's name is the stamp
+
+    def get_disambiguator(self) -> str:
+        return "0"
+
+    @classmethod
+    def from_function(cls, function: Callable[..., Any], _path: str) -> "_Locator":
+        return cls(function)
+
+
+class _CacheFormat(caching.CompileResultCacheImpl):
+    _locator_classes = (_Locator,)
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheFormat
+
+
+class KernelCache(caching.NullCache):
+    """Touches the disk only for the kernels that are called, and treats a damaged or full disk as a miss."""
+
+    def __init__(self, function: Callable[..., Any], before_compiling: Callable[[], None]) -> None:
+        self._function, self._before_compiling = function, before_compiling
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        try:
+            kept = _folder(self._function.__module__) is not None
+            compiled = _Cache(self._function).load_overload(signature, target_context) if kept else None
+        except Exception as error:  # unpickling a truncated file can raise anything
+            log.debug("recompiling %s: %s", self._function.__name__, error)
+            compiled = None
+        # Two processes that compile at once can leave the index pointing at another signature's code.
+        if compiled is None or compiled.signature.args != tuple(signature):
+            _announce_compilation()
+            self._before_compiling()
+            return None
+        return compiled
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        if (folder := _folder(self._function.__module__)) is not None:
+            try:
+                _remove_outdated(folder)
+                _Cache(self._function).save_overload(signature, compiled)
+            except Exception as error:
+                log.debug("could not cache %s: %s", self._function.__name__, error)
