@@ -128,4 +128,4 @@ def stormy(minutes, seed, **options):
 
 
 def pooled(pairs):
-    return [Figures(*np.sum(runs, axis=0)[:-1], max(run.resumed_minutes for run in runs)) for runs in zip(*pairs)]
+    return [Figures(*map(sum, list(zip(*runs))[:-1]), max(run.resumed_minutes for run in runs)) for runs in zip(*pairs)]

@@ -33,8 +33,8 @@ RESIDUAL_GAIN = 3.0
 """Most of an error goes into the states, and only the rest into the residuals."""
 PATIENCE, CONCEDED = 180.0, 0.3
 """After this many stormy seconds without a fix, this share of the squared biases becomes the filter's variance."""
-HIDDEN_CELL, CLEAR_MAPPING = 0.04, 3.0
-"""The delay assumed on a low ray, in metres per unit of the wet mapping above that of 19°: 0.2 m at 7°."""
+HIDDEN_CELL, CLEAR_MAPPING = 0.04, 2.4
+"""The delay assumed on a low ray, in metres per unit of the wet mapping above that of 25°: 0.2 m at 7°."""
 
 
 @kernel

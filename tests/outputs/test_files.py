@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 
@@ -152,7 +153,7 @@ def test_a_station_that_never_comes_back_is_delivered(tmp_path, hasty):
 
 def test_500_stations_do_with_few_descriptors(tmp_path, caplog):
     limits = resource.getrlimit(resource.RLIMIT_NOFILE)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (256, limits[1]))
+    resource.setrlimit(resource.RLIMIT_NOFILE, (len(list(Path("/proc/self/fd").iterdir())) + 250, limits[1]))
     try:
         with opened(tmp_path, ["jsonl"]) as files:
             for seconds in (3570, 3600):

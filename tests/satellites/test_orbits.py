@@ -21,7 +21,7 @@ from rtppp.solution import Rejection
 from streams.archives import read_text
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System, satellite_number
 from streams.gpstime import BEIDOU_LAG, HOUR, MINUTE, SECOND, WEEK, from_calendar
-from streams.messages import SsrKind, SsrMessage
+from streams.messages import KeplerEphemeris, SsrKind, SsrMessage
 from streams.rinex import read_navigation
 from tests.cases import configured
 from tests.needs import program, shared
@@ -125,7 +125,8 @@ def test_two_real_providers_agree():
 def test_the_keys_of_real_corrections_find_their_ephemerides():
     near = from_calendar(2026, 5, 22, 14, 22)
     recorded = messages("data/cases/aira/streams/ssr.rtcm3", near)
-    states = constellation(Products(), recorded)(recorded[-1].time - MINUTE)
+    ephemerides = [m for m in messages("data/cases/aira/streams/AIRA.rtcm3", near) if isinstance(m, KeplerEphemeris)]
+    states = constellation(Products(), recorded, ephemerides)(near + 20 * MINUTE)
     assert len(corrected(states, System.GPS)) >= 8
     assert len(corrected(states, System.GALILEO)) >= 8
 
