@@ -114,8 +114,8 @@ class Filters:
                 state.time = epoch.time
                 report.solutions.append((solution, arrival))
                 if mqtt := self._config.mqtt:
-                    for topic, message in publications(solution, self._config):
-                        report.publications.append((f"{mqtt.prefix}/{name}/{topic}", encode(message, mqtt.encoding)))
+                    for topic, payload in publications(solution, self._config, mqtt.encoding):
+                        report.publications.append((f"{mqtt.prefix}/{name}/{topic}", payload))
         except Exception:
             log.exception("station %s: rtppp failed on the epoch %s; the others go on", name, utc_text(epoch.time))
             report.failed.append(name)

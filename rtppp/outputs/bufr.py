@@ -1,8 +1,9 @@
 """BUFR edition 4 with the WMO sequence 307022, through ecCodes. A subset is one record."""
 
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Sequence
 from datetime import timedelta
-from itertools import islice
+from itertools import count, islice
 from math import lcm
 from types import ModuleType
 
@@ -15,10 +16,25 @@ MAX_SUBSETS = 288
 """Per message, which keeps it well below the 15 kB of the GTS."""
 
 _Values = dict[str, float | None]
-_DIFFERENCE = "differenceInPathDelaysForLimbViewsAtExtremesOfScan"
 _CALENDAR = ("year", "month", "day", "hour", "minute")
 _ELEMENTS: dict[str, tuple[float, int, int]] = {}
 """The factor, and the lowest and highest count, of each key that ecCodes has been asked about."""
+_HEADER = {
+    "bufrHeaderSubCentre": 0,
+    "dataCategory": 0,
+    "internationalDataSubCategory": 14,  # ground-based GNSS water vapour
+    "dataSubCategory": 255,
+    "masterTablesVersionNumber": 24,
+    "localTablesVersionNumber": 0,
+    "typicalSecond": 0,
+    "observedData": 1,
+    "compressedData": 1,
+}
+_HANDLES: dict[int, int] = {}
+"""By the number of subsets."""
+_KEPT_HANDLES = 4
+_USES = count()
+_LOCK = threading.Lock()
 
 
 def load_eccodes() -> ModuleType:
@@ -35,18 +51,22 @@ def bufr(records: Records, met: MetConfig) -> Iterator[bytes]:
 def _subset(record: Message, met: MetConfig) -> _Values:
     moment = utc(record) + timedelta(seconds=30)  # the sequence has no seconds: take the nearest minute
     site = record["site"]
-    flags = {
-        512: record["quality"] != "good",
-        256: "E" in site["systems"],
-        128: "R" in site["systems"],
-        64: "G" in site["systems"],
-        32: record["zhd_source"] == "sensor",
-        16: site["atmospheric_loading"],
-        8: site["ocean_loading"],
-        2: True,  # near real time
-    }
+    flags = (
+        512 * (record["quality"] != "good")
+        + 256 * ("E" in site["systems"])
+        + 128 * ("R" in site["systems"])
+        + 64 * ("G" in site["systems"])
+        + 32 * (record["zhd_source"] == "sensor")
+        + 16 * site["atmospheric_loading"]
+        + 8 * site["ocean_loading"]
+        + 2  # near real time
+    )
     return {
-        **{unit: getattr(moment, unit) for unit in _CALENDAR},
+        "year": moment.year,
+        "month": moment.month,
+        "day": moment.day,
+        "hour": moment.hour,
+        "minute": moment.minute,
         "latitude": record["latitude_deg"],
         "longitude": (record["longitude_deg"] + 180) % 360 - 180,
         "heightOfStation": antenna_heights(record)[1],
@@ -55,17 +75,17 @@ def _subset(record: Message, met: MetConfig) -> _Values:
         "nonCoordinatePressure": record["pressure_hpa"] and record["pressure_hpa"] * 100,
         "airTemperature": record["temperature_k"],
         "relativeHumidity": record["humidity_percent"],
-        "qualityFlagsForGroundBasedGnssData": sum(flag for flag, is_set in flags.items() if is_set),
+        "qualityFlagsForGroundBasedGnssData": flags,
         "totalNumberWithRespectToAccumulationOrAverage": record["satellites"],
         "#1#bearingOrAzimuth": 0,
         "#1#elevation": 90,
         "#1#atmosphericPathDelayInSatelliteSignal": record["ztd_m"],
         "#1#estimatedErrorInAtmosphericPathDelay": record["ztd_sigma_m"],
         "#1#sampleScanningModeSignificance": 5,
-        f"#1#{_DIFFERENCE}": record["gradient_north_m"],
+        "#1#differenceInPathDelaysForLimbViewsAtExtremesOfScan": record["gradient_north_m"],
         "#1#estimatedErrorInPathDelayDifference": record["gradient_north_sigma_m"],
         "#2#sampleScanningModeSignificance": 6,
-        f"#2#{_DIFFERENCE}": record["gradient_east_m"],
+        "#2#differenceInPathDelaysForLimbViewsAtExtremesOfScan": record["gradient_east_m"],
         "#2#estimatedErrorInPathDelayDifference": record["gradient_east_sigma_m"],
         "componentOfZenithPathDelayDueToWaterVapour": record["zwd_m"],
         "precipitableWater": record["iwv_kg_m2"],
@@ -74,37 +94,33 @@ def _subset(record: Message, met: MetConfig) -> _Values:
 
 def _message(name: str, subsets: list[_Values], met: MetConfig) -> bytes:
     codes = load_eccodes()
-    header = {
-        "bufrHeaderCentre": met.wmo_centre,
-        "bufrHeaderSubCentre": 0,
-        "dataCategory": 0,
-        "internationalDataSubCategory": 14,  # ground-based GNSS water vapour
-        "dataSubCategory": 255,
-        "masterTablesVersionNumber": 24,
-        "localTablesVersionNumber": 0,
-        **{f"typical{unit.title()}": subsets[0][unit] for unit in _CALENDAR},
-        "typicalSecond": 0,
-        "numberOfSubsets": len(subsets),
-        "observedData": 1,
-        "compressedData": 1,
-        "unexpandedDescriptors": 307022,
-        "stationOrSiteName": name.ljust(20),
-    }
-    handle = codes.codes_bufr_new_from_samples("BUFR4")
-    try:
-        for key, value in header.items():
-            codes.codes_set(handle, key, value)
-        for key in subsets[0]:
-            codes.codes_set_double_array(
-                handle, key, _storable(codes, handle, key, [subset[key] for subset in subsets])
-            )
-        codes.codes_set(handle, "pack", 1)
+    with _LOCK:
+        handle = _handle(codes, len(subsets))
+        codes.codes_set_long(handle, "bufrHeaderCentre", met.wmo_centre)
+        for unit in _CALENDAR:
+            codes.codes_set_long(handle, f"typical{unit.title()}", subsets[0][unit])
+        codes.codes_set_string(handle, "stationOrSiteName", name.ljust(20))
+        for key, values in zip(subsets[0], zip(*(subset.values() for subset in subsets))):
+            codes.codes_set_double_array(handle, key, _storable(codes, handle, key, values))
+        codes.codes_set_long(handle, "pack", 1)
         return codes.codes_get_message(handle)
-    finally:
-        codes.codes_release(handle)
 
 
-def _storable(codes: ModuleType, handle: int, key: str, values: list[float | None]) -> list[float]:
+def _handle(codes: ModuleType, subsets: int) -> int:
+    """Expanding the sequence costs five times as much as filling it, so messages of one length share a handle."""
+    # A handle grows by some 150 bytes with each use.
+    if next(_USES) % 1000 == 0 or len(_HANDLES) > _KEPT_HANDLES:
+        while _HANDLES:
+            codes.codes_release(_HANDLES.popitem()[1])
+    if subsets not in _HANDLES:
+        handle = codes.codes_bufr_new_from_samples("BUFR4")
+        for key, value in {**_HEADER, "numberOfSubsets": subsets, "unexpandedDescriptors": 307022}.items():
+            codes.codes_set(handle, key, value)
+        _HANDLES[subsets] = handle
+    return _HANDLES[subsets]
+
+
+def _storable(codes: ModuleType, handle: int, key: str, values: Sequence[float | None]) -> list[float]:
     """Rounded to the element's scale, and missing where its bits cannot hold them: one such value would abort all."""
     if key not in _ELEMENTS:
         scale, reference, width = (

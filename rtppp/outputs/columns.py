@@ -1,9 +1,8 @@
 """Text and numbers that keep to their columns, whatever they hold."""
 
-import math
 import unicodedata
-from typing import NamedTuple
 
+_HUGE = 1e300  # and still finite when it is scaled
 _UNDECOMPOSED = str.maketrans({"ß": "ss", "ø": "o", "Ø": "O", "æ": "ae", "Æ": "AE", "ł": "l", "Ł": "L", "đ": "d"})
 
 
@@ -17,17 +16,17 @@ def text(value: str | None, width: int, missing: str = "") -> str:
     return value[:width].ljust(width)
 
 
-class Number(NamedTuple):
+class Number:
     """A column of numbers. What is unknown, below `lowest` or too wide becomes `missing`."""
 
-    width: int
-    decimals: int
-    missing: str
-    scale: float = 1.0
-    lowest: float = -math.inf
+    __slots__ = ("_format", "_lowest", "_missing", "scale", "width")
+
+    def __init__(self, width: int, decimals: int, missing: str, scale: float = 1.0, lowest: float = -_HUGE) -> None:
+        self.width, self.scale = width, scale
+        self._format, self._missing, self._lowest = f"%{width}.{decimals}f", missing.rjust(width), lowest
 
     def cell(self, value: float | None) -> str:
-        width, decimals, missing, scale, lowest = self
-        if value is not None and lowest <= value < math.inf and len(cell := f"{value * scale:.{decimals}f}") <= width:
-            return cell.rjust(width)
-        return missing.rjust(width)
+        if value is None or not self._lowest <= value < _HUGE:
+            return self._missing
+        cell = self._format % (value * self.scale)
+        return cell if len(cell) == self.width else self._missing

@@ -19,7 +19,7 @@ _RULE = "-" * 100
 _MONTHS = ("JAN", "FEB", "MAR", "APR", "MAY", "JUN", "JUL", "AUG", "SEP", "OCT", "NOV", "DEC")
 _STATUS = {"test": "TEST", "demo": "DEMO", "operational": "OPER"}
 _PLAIN = Number(7, 1, "-9.9", lowest=0.0)
-_DELAY = _PLAIN._replace(scale=1e3)
+_DELAY = Number(7, 1, "-9.9", 1e3, lowest=0.0)
 _GRADIENT = Number(7, 2, "999.99", 1e3)
 _GRADIENT_SIGMA = Number(7, 2, "-9.99", 1e3, lowest=0.0)
 _HEIGHT = Number(12, 3, "-999.999")

@@ -18,25 +18,23 @@ MET_FORMATS: dict[str, Callable[[Records, MetConfig], Iterator[bytes]]] = {
     "cost716": cost716,
     "bufr": bufr,
 }
+_WRITE_BYTES = 1 << 16
 
 
 def deliver_records(records: Records, format_name: str, met: MetConfig, target: Path, durable: bool) -> bool:
     """Write the file unless the format has no use for any of the records; say whether it was written."""
     draft = records.path.with_name(f".{os.getpid()}.{target.name}.tmp")
     try:
-        with draft.open("wb") as file:
-            file.writelines(MET_FORMATS[format_name](records, met))
-            if not file.tell():
-                return False
-        if durable:
-            flush_to_disk(draft)
-        draft.replace(target)
-        return True
-    finally:
+        with draft.open("wb", _WRITE_BYTES) as file:
+            size = sum(map(file.write, MET_FORMATS[format_name](records, met)))
+            if size and durable:  # or a power failure can leave the new name with half the contents
+                file.flush()
+                os.fsync(file.fileno())
+        if size:
+            draft.replace(target)
+            return True
+    except BaseException:
         draft.unlink(missing_ok=True)
-
-
-def flush_to_disk(path: Path) -> None:
-    """Before a rename, or a power failure can leave the new name with half the contents."""
-    with path.open("rb") as file:
-        os.fsync(file.fileno())
+        raise
+    draft.unlink()
+    return False

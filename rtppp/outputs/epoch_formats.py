@@ -8,7 +8,7 @@ from typing import NamedTuple
 import orjson
 
 from rtppp import __version__
-from rtppp.outputs.messages import SOLUTION_KEYS, solution_values
+from rtppp.outputs.messages import SOLUTION_KEYS, solution_json, solution_values
 from rtppp.solution import Solution, Status
 from streams.gpstime import to_datetime
 
@@ -19,9 +19,7 @@ class EpochFormat(NamedTuple):
 
 
 def _json_line(solution: Solution) -> bytes:
-    # orjson writes NaN as null.
-    message = dict(zip(SOLUTION_KEYS, solution_values(solution)))
-    return orjson.dumps(message, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
+    return solution_json(solution) + b"\n"
 
 
 def _csv_line(solution: Solution) -> bytes:

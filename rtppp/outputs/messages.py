@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from functools import lru_cache
+from operator import attrgetter
 from typing import Any, TypeAlias
 
 import msgpack
@@ -33,12 +34,14 @@ SOLUTION_KEYS = (
     "fixed_ambiguities",
     "fix_held_back",
 )
+_BLANK_SOLUTION: Message = dict.fromkeys(SOLUTION_KEYS)
 _MET_ESTIMATES = (
     "latitude_deg",
     "longitude_deg",
     "height_m",
     *Estimate._fields[Estimate._fields.index("ztd_m") : Estimate._fields.index("mean_temperature_k") + 1],
 )
+_met_estimates = attrgetter(*_MET_ESTIMATES)
 _SLANT_FIELDS = [
     *("satellite", "azimuth", "elevation", "slant_hydrostatic", "slant_wet", "slant_asymmetric", "slant_sigma"),
     *("phase_residual", "phase_sigma", "hydrostatic_mapping", "wet_mapping"),
@@ -79,8 +82,19 @@ def solution_values(solution: Solution) -> tuple[Any, ...]:
     )
 
 
+def _solution_fields(solution: Solution) -> Message:
+    fields = _BLANK_SOLUTION.copy()  # a new dictionary would be enlarged three times
+    fields.update(zip(SOLUTION_KEYS, solution_values(solution)))
+    return fields
+
+
+def solution_json(solution: Solution) -> bytes:
+    """The solution message, without a search for NaN, which orjson writes as null."""
+    return orjson.dumps(_solution_fields(solution), option=orjson.OPT_SERIALIZE_NUMPY)
+
+
 def solution_message(solution: Solution) -> Message:
-    message = dict(zip(SOLUTION_KEYS, solution_values(solution)))
+    message = _solution_fields(solution)
     for key, value in zip(Estimate._fields, solution.estimate):
         if value - value != 0.0:  # NaN or infinite
             message[key] = None
@@ -100,7 +114,7 @@ def met_message(settled: Solution, lag_s: float) -> Message:
         **_head(settled),
         "quality": quality(settled),
         "lag_s": lag_s,
-        **{key: _known(getattr(settled.estimate, key)) for key in _MET_ESTIMATES},
+        **{key: v if v - v == 0.0 else None for key, v in zip(_MET_ESTIMATES, _met_estimates(settled.estimate))},
         "zhd_source": settled.zhd_source,
         "satellites": settled.satellites,
     }
@@ -138,17 +152,17 @@ def event_message(solution: Solution, event: Event) -> Message:
     return {**_head(solution), "event": event.kind.value, **{key: _known(v) for key, v in event.details.items()}}
 
 
-def publications(solution: Solution, config: Config) -> Iterator[tuple[str, Message]]:
+def publications(solution: Solution, config: Config, encoding: str) -> Iterator[tuple[str, bytes]]:
     """Everything that a solution gives to publish, each with the last level of its topic."""
-    yield "solution", solution_message(solution)
+    yield "solution", solution_json(solution) if encoding == "json" else encode(solution_message(solution), encoding)
     for event in solution.events:
-        yield "event", event_message(solution, event)
+        yield "event", encode(event_message(solution, event), encoding)
     met = config.met
     for settled in solution.settled:
-        yield "met", met_message(settled, met.lag_s)
+        yield "met", encode(met_message(settled, met.lag_s), encoding)
     due = met.slants and solution.time % ((met.slant_interval_s or met.interval_s) * SECOND) == 0
     if due and solution.status is not Status.SINGLE:
-        yield "slants", slants_message(solution)
+        yield "slants", encode(slants_message(solution), encoding)
 
 
 def encode(message: Message, encoding: str) -> bytes:

@@ -2,8 +2,8 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 
 import orjson
@@ -16,6 +16,10 @@ from streams.gpstime import MINUTE, to_utc
 
 _MOUNTPOINT = re.compile(r"\w{4}\d\d[A-Za-z]{3}\d")  # WTZR00DEU0
 _BEYOND_MESSAGE = ("gps_time_ns", "position_m", "site", "domes", "description", "geoid_height_m", "step_s", "slants")
+_HELD_BYTES = 1 << 21
+"""A file up to this size is parsed once for all formats."""
+_READ_BYTES = 1 << 16
+_to_utc = lru_cache(maxsize=512)(to_utc)  # all stations have their records at the same times
 
 
 def station_code(name: str, met: MetConfig) -> str:
@@ -43,15 +47,18 @@ def record_line(settled: Solution, step_s: float | None, station: StationConfig 
     return orjson.dumps(record, option=orjson.OPT_APPEND_NEWLINE | orjson.OPT_SERIALIZE_NUMPY)
 
 
-@dataclass(frozen=True)
 class Records:
     """One station's records in a file of `record_line`s. They can be read again and again, in constant memory."""
 
-    path: Path
-    station: str
+    def __init__(self, path: Path, station: str) -> None:
+        self.path, self.station = path, station
+        self._held = list(self._read()) if path.stat().st_size <= _HELD_BYTES else None
 
     def __iter__(self) -> Iterator[Message]:
-        with self.path.open("rb") as lines:
+        return self._read() if self._held is None else iter(self._held)
+
+    def _read(self) -> Iterator[Message]:
+        with self.path.open("rb", _READ_BYTES) as lines:
             for line in lines:
                 try:
                     record = orjson.loads(line)
@@ -68,7 +75,7 @@ class Records:
 
 
 def utc(record: Message) -> datetime:
-    return to_utc(record["gps_time_ns"])
+    return _to_utc(record["gps_time_ns"])
 
 
 def antenna_heights(record: Message) -> tuple[float, float | None]:
@@ -79,5 +86,7 @@ def antenna_heights(record: Message) -> tuple[float, float | None]:
 
 def met_json_lines(records: Records, met: MetConfig) -> Iterator[bytes]:
     for record in records:
-        message = {key: value for key, value in record.items() if key not in _BEYOND_MESSAGE}
+        message = record.copy()
+        for key in _BEYOND_MESSAGE:
+            message.pop(key, None)
         yield orjson.dumps(message, option=orjson.OPT_APPEND_NEWLINE)

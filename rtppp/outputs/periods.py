@@ -17,7 +17,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from rtppp.config.schema import Config
-from rtppp.outputs.delivery import MET, MET_FORMATS, deliver_records, flush_to_disk
+from rtppp.outputs.delivery import MET, MET_FORMATS, deliver_records
 from rtppp.outputs.epoch_formats import EPOCH_FORMATS
 from rtppp.outputs.met_records import Records
 from rtppp.outputs.naming import code_owners, period_name
@@ -30,7 +30,7 @@ SWEEP_S = 1.0
 _DRAFT_NAME = re.compile(rf"(\d+)\.({'|'.join((MET, *EPOCH_FORMATS))})")
 _STAMP = re.compile(rb"\d{4}.\d\d.\d\d.\d\d:\d\d:\d\d(?:\.\d+)?")
 """The first time in a line of any draft; such texts sort as their times do."""
-_TAIL_BYTES = 1 << 16
+_TAIL_BYTES, _LINE_BYTES = 1 << 16, 1 << 11
 _COMPLAINT_S = 300.0
 
 log = logging.getLogger(__name__)
@@ -159,7 +159,7 @@ class PeriodFiles:
                 over = sorted(self._over)
             for path in over:
                 try:
-                    self._deliver(Path(path))
+                    self._deliver(path)
                 except OSError as error:
                     self._complain(error)
                 except Exception:
@@ -179,26 +179,37 @@ class PeriodFiles:
         except OSError as error:
             self._complain(error)
 
-    def _deliver(self, path: Path) -> None:
-        station, kind = path.parent.name, path.suffix[1:]
-        if not _DRAFT_NAME.fullmatch(path.name) or not path.exists():
-            self._over.discard(str(path))
+    def _deliver(self, draft: str) -> None:
+        path = Path(draft)
+        try:
+            descriptor = os.open(draft, os.O_RDONLY) if _DRAFT_NAME.fullmatch(path.name) else None
+        except FileNotFoundError:
+            descriptor = None
+        if descriptor is None:
+            self._over.discard(draft)
             return
-        start, size = int(path.stem) * SECOND, path.stat().st_size
+        try:
+            self._deliver_open(path, descriptor)
+        finally:
+            os.close(descriptor)
+
+    def _deliver_open(self, path: Path, descriptor: int) -> None:
+        station, kind = path.parent.name, path.suffix[1:]
+        start, size = int(path.stem) * SECOND, os.fstat(descriptor).st_size
         if kind == MET:
+            records = Records(path, station)
             for name in self._met_formats:
-                target = self._target(station, name, start)
-                deliver_records(Records(path, station), name, self._config.met, target, durable=True)
+                deliver_records(records, name, self._config.met, self._target(station, name, start), durable=True)
         else:
-            flush_to_disk(path)
+            os.fsync(descriptor)  # or a power failure can leave the new name with half the contents
         with self._lock:
-            if str(path) not in self._over or path.stat().st_size != size:  # late lines came in the meantime
+            if str(path) not in self._over or os.fstat(descriptor).st_size != size:  # late lines came in the meantime
                 return
             if kind == MET:
                 for older in path.parent.glob("*.delivered"):
                     older.unlink()
                 path.replace(_delivered(path))
-            elif _resume(path, b""):
+            elif _ends_with_line(descriptor, size) or _resume(path, b""):
                 path.replace(self._target(station, kind, start))
             else:
                 path.unlink()
@@ -225,6 +236,12 @@ def _delivered(path: Path) -> Path:
 
 def _stamp(line: bytes) -> bytes:
     return match[0] if (match := _STAMP.search(line)) else b""
+
+
+def _ends_with_line(descriptor: int, size: int) -> bool:
+    """The quick proof that a draft needs no mending: its last line is whole, and is no header."""
+    tail = os.pread(descriptor, _LINE_BYTES, max(size - _LINE_BYTES, 0))
+    return tail.endswith(b"\n") and bool(_stamp(tail[tail.rfind(b"\n", 0, -1) + 1 :]))
 
 
 def _resume(path: Path, header: bytes) -> bytes:

@@ -3,7 +3,8 @@
 import platform
 from collections.abc import Iterable, Iterator
 from datetime import UTC, datetime
-from itertools import groupby
+from functools import cache, lru_cache
+from itertools import groupby, islice
 from typing import NamedTuple
 
 from rtppp import __version__
@@ -68,8 +69,9 @@ class _Span(NamedTuple):
 
 
 def sinex_tro(records: Records, met: MetConfig) -> Iterator[bytes]:
-    for line in _lines(records, met):
-        yield line.encode() + b"\n"
+    lines = _lines(records, met)
+    while some := list(islice(lines, 1000)):
+        yield "\n".join(some).encode() + b"\n"
 
 
 def _converged(records: Records) -> Iterator[Message]:
@@ -145,6 +147,7 @@ def _description(site: Message, sources: set[str], step_s: float, met: MetConfig
     return (f"{keyword:29} {value}" for keyword, value in keywords.items())
 
 
+@cache
 def _declaration(kind: str, columns: tuple[_Column, ...]) -> dict[str, str]:
     rows = {
         "NAMES": [column.name for column in columns],
@@ -192,6 +195,7 @@ def _slants(name: str, records: Records) -> Iterator[str]:
             yield f"{head} {_cells(slant, _SLANT)}"
 
 
+@cache
 def _title(columns: tuple[_Column, ...]) -> str:
     return "STATION__ ____EPOCH_____ " + " ".join(column.name.rjust(column.number.width) for column in columns)
 
@@ -207,8 +211,14 @@ def _known(value: str | None, width: int) -> str:
 
 
 def _epoch(record: Message) -> str:
-    return _reading(to_datetime(record["gps_time_ns"]))
+    return _gps_reading(record["gps_time_ns"])
+
+
+@lru_cache(maxsize=512)
+def _gps_reading(time: int) -> str:
+    return _reading(to_datetime(time))
 
 
 def _reading(moment: datetime) -> str:
-    return f"{moment:%Y:%j}:{moment.hour * 3600 + moment.minute * 60 + moment.second:05d}"
+    year, _, _, hour, minute, second, _, day, _ = moment.timetuple()
+    return f"{year}:{day:03d}:{hour * 3600 + minute * 60 + second:05d}"

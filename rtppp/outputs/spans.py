@@ -51,9 +51,10 @@ class SpanFiles:
         if kind != MET:
             draft.replace(self._target(station, kind))
             return
+        records = Records(draft, station)
         for name in self._met_formats:
             target = self._target(station, name)
-            if not deliver_records(Records(draft, station), name, self._met, target, durable=False):
+            if not deliver_records(records, name, self._met, target, durable=False):
                 target.unlink(missing_ok=True)
                 log.warning("station %s: no met record is fit for %s, so it is not written", station, target.name)
         draft.unlink()

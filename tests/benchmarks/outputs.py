@@ -4,6 +4,7 @@ python -m tests.benchmarks.outputs
 """
 
 import gc
+import os
 import tempfile
 import time
 from pathlib import Path
@@ -11,8 +12,9 @@ from pathlib import Path
 from rtppp.config.loading import load_config
 from rtppp.daemon.page import StatusBoard
 from rtppp.outputs.files import FileOutputs
-from rtppp.outputs.messages import encode, publications
+from rtppp.outputs.messages import publications
 from rtppp.replay import replay
+from streams.gpstime import HOUR
 from tests.needs import shared
 from tests.outputs.readers import ALL_FORMATS
 
@@ -38,8 +40,8 @@ def solve(config):
 
 def messages(solutions, config):
     for solution in solutions:
-        for _, message in publications(solution, config):
-            encode(message, "json")
+        for _ in publications(solution, config, "json"):
+            pass
 
 
 def page(solutions, config):
@@ -52,6 +54,15 @@ def files(solutions, config, periodic):
     with tempfile.TemporaryDirectory() as folder, FileOutputs(config, Path(folder), periodic) as outputs:
         for solution in solutions:
             outputs.write(solution)
+
+
+def bare_files(count):
+    """What the file system takes for as many whole and durable files, if they are empty."""
+    with tempfile.TemporaryDirectory() as folder:
+        for number in range(count):
+            with (draft := Path(folder, "draft")).open("wb") as file:
+                os.fsync(file.fileno())
+            draft.replace(Path(folder, str(number)))
 
 
 if __name__ == "__main__":
@@ -75,5 +86,7 @@ if __name__ == "__main__":
     }.items():
         live = seconds(messages, solutions, config) + costs["status page"]
         costs[f"run: messages, page, {name}"] = live + seconds(files, solutions, config, True)
+    hours = len({(solution.station, solution.time // HOUR) for solution in solutions})
+    costs["as many empty files as all formats by the hour"] = seconds(bare_files, hours * len(ALL_FORMATS))
     for name, cost in costs.items():
         print(f"{name:55}{1e6 * cost / len(solutions):7.1f} µs {cost / solving:6.0%}")

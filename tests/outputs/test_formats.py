@@ -138,6 +138,18 @@ def test_bufr_as_bufr_dump_reads_it(tmp_path):
     assert {key: values[key][0] for key in expected} == expected
 
 
+def test_bufr_keeps_nothing_of_the_messages_before(tmp_path):
+    def written(name, count, **changes):
+        write(tmp_path, [solution(300 * n, name, **changes) for n in range(count)], ["bufr"])
+        return (tmp_path / f"{name}.bufr").read_bytes()
+
+    for count in range(3, 9):  # more lengths than there are handles
+        written("HOFN", count)
+    fresh = written("HOFN", 2, zwd_m=math.nan)
+    written("OTHER", 2, ztd_m=2.5, iwv_kg_m2=math.nan)
+    assert written("HOFN", 2, zwd_m=math.nan) == fresh
+
+
 def test_a_value_out_of_range_is_missing_and_its_neighbours_stay(tmp_path):
     wild = {
         "ztd_sigma_m": 0.1023,

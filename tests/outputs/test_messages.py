@@ -4,7 +4,7 @@ import math
 import msgpack
 import pytest
 
-from rtppp.outputs.messages import encode, met_message, publications, slants_message, solution_message
+from rtppp.outputs.messages import met_message, publications, slants_message, solution_message
 from rtppp.solution import Event, EventKind, Status
 from tests.solutions import configured, sky, solution
 
@@ -29,7 +29,7 @@ def test_the_solution_keeps_the_contract():
 def test_unknown_is_null_on_every_topic(encoding, decode):
     event = Event(EventKind.DISPLACEMENT, {"up_m": math.nan, "east_m": 0.5})
     unknown = solution(ztd_sigma_m=math.nan, iwv_kg_m2=math.inf, mean_temperature_k=math.nan, events=(event,))
-    sent = {topic: decode(encode(m, encoding)) for topic, m in publications(unknown, configured(met={"slants": True}))}
+    sent = {topic: decode(m) for topic, m in publications(unknown, configured(met={"slants": True}), encoding)}
     for topic in ("solution", "met"):
         assert (sent[topic]["ztd_sigma_m"], sent[topic]["iwv_kg_m2"], sent[topic]["zwd_m"]) == (None, None, 0.0742)
     assert [sent["event"][key] for key in ("event", "up_m", "east_m")] == ["displacement", None, 0.5]
@@ -46,7 +46,7 @@ def test_unknown_is_null_on_every_topic(encoding, decode):
     ],
 )
 def test_topics(met, seconds, topics):
-    assert [topic for topic, _ in publications(solution(seconds), configured(met=met))] == topics
+    assert [topic for topic, _ in publications(solution(seconds), configured(met=met), "json")] == topics
 
 
 @pytest.mark.parametrize(
