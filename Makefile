@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: readers test lint demo ratio-table configuration-reference load soak
+.PHONY: test lint demo bench accuracy load soak oracle fuzz readers ratio-table configuration-reference
 
 test: lint
 	$(BIN)/pytest -n 2 --dist loadfile
@@ -27,7 +27,7 @@ $(BIN)/pip:
 	touch $@
 
 # Options go in ARGS, as in: make load ARGS="--stations 200 --seconds 60"
-load soak: .venv/.dev
+accuracy bench load soak: .venv/.dev
 	$(BIN)/python -m tests.benchmarks.$@ $(ARGS)
 
 ratio-table: .venv/.dev
@@ -35,8 +35,6 @@ ratio-table: .venv/.dev
 
 configuration-reference: .venv/.dev
 	$(BIN)/python -m tests.config.reference
-
-.PHONY: oracle fuzz load soak
 
 oracle: .venv/.dev
 	RTPPP_EVERY_FRAME=1 $(BIN)/pytest -s tests/streams/rtcm/test_against_pyrtcm.py

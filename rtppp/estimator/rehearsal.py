@@ -11,6 +11,7 @@ from rtppp.library import Products
 from rtppp.satellites.constellation import Constellation
 from rtppp.troposphere import vapour
 from rtppp.troposphere.mapping import chen_herring, wet_mapping
+from streams.columns import Lines
 from streams.gnss import System
 from streams.gpstime import from_calendar
 from streams.messages import SIGNAL, SSR_BIAS, SSR_STATE, Epoch, GlonassEphemeris, SsrKind, SsrMessage
@@ -42,6 +43,7 @@ def rehearse() -> None:
     suspect(filter_.belief, time)
     provisional(filter_.belief)
 
+    Lines(b"1\n").fields(np.arange(1), 0, 1, 1)  # antennas are parsed when a stream first names them
     project(local_axes(0.5, 0.5), position)
     troposphere_numbers(position, position, station.place.air)
     wet_mapping(np.zeros(7), chen_herring(0.0, 1.0))
