@@ -1,5 +1,6 @@
 """`rtppp process`: the engine over recordings or RINEX."""
 
+import logging
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -72,6 +73,8 @@ def _progress() -> Iterator["Progress"]:
     from rich.console import Console
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
+    for handler in logging.getLogger().handlers:  # a line of the log first wipes the bar
+        handler.setFormatter(logging.Formatter("\r\x1b[K%(levelname)s %(message)s"))
     columns = "solving", BarColumn(), TaskProgressColumn(), "{task.fields[count]} epochs", TimeElapsedColumn()
     with Progress(*columns, console=Console(stderr=True), transient=True, auto_refresh=False) as bar:
         task = bar.add_task("", total=None, count=0)
