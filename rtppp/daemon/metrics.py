@@ -37,6 +37,7 @@ _SOLUTION = (
     ("converged", "latest.converged", "1 if the last solution can be trusted."),
     ("satellites", "latest.satellites", "Satellites used in the last solution."),
     ("fixed_ambiguities", "latest.fixed_ambiguities", "Ambiguities fixed in the last solution."),
+    ("fix_held_back", "latest.fix_held_back", "1 if the weather guard kept ambiguities of the last solution float."),
     ("east_sigma_meters", "latest.estimate.east_sigma_m", "Standard deviation of the position, east."),
     ("north_sigma_meters", "latest.estimate.north_sigma_m", "Standard deviation of the position, north."),
     ("up_sigma_meters", "latest.estimate.up_sigma_m", "Standard deviation of the position, up."),

@@ -2,7 +2,7 @@
 
 When an epoch hints at a step, three jump states are opened beside the position. If they turn out to be significant
 they are added to it. If not they are pinned to zero, which leaves the filter exactly as if it had never suspected.
-While the trial lasts, solutions come from a copy in which the likelier of the two has happened.
+While the trial lasts, solutions come from a copy in which they are pinned, or added if they are beyond doubt.
 """
 
 import math
@@ -24,6 +24,7 @@ LONG_TRIAL, FEWEST_ARCS = 2 * HOUR, 4
 JUMP_VARIANCE = 10.0**2  # m²
 SIGNIFICANT, OBVIOUS = 60.0, 400.0
 """On χ² with 3 degrees of freedom. An obvious step need not wait for the trial's end, but must last three epochs."""
+PROVISIONAL_MARGIN = 2.0
 RESTLESS_MARGIN, RESTLESS_TIME = 2.5, 6 * HOUR
 """At some sites multipath mimics steps. There a step must stand this far above the recent false ones."""
 SMALLEST_HORIZONTAL, SMALLEST_VERTICAL = 0.025, 0.06  # m; less may be weather or a poor orbit
@@ -63,7 +64,8 @@ def provisional(belief: Belief) -> Belief:
         riders=belief.riders[:size].copy(),
         past=belief.past.copy(),
     )
-    close_jump(copy, significance(belief.x, belief.covariance) > threshold(belief))
+    # Published too early, a step that multipath mimics would show for an epoch or two and vanish again.
+    close_jump(copy, significance(belief.x, belief.covariance) > min(PROVISIONAL_MARGIN * threshold(belief), OBVIOUS))
     return copy
 
 

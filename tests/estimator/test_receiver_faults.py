@@ -8,7 +8,7 @@ import pytest
 
 from streams.errors import InputError
 from streams.gnss import ATTRIBUTES, SPEED_OF_LIGHT
-from streams.gpstime import MINUTE
+from streams.gpstime import MINUTE, from_calendar
 from streams.messages import Epoch, StationInfo
 from tests.cases import Stream, error, events, solved
 
@@ -187,6 +187,12 @@ def test_six_clean_days_raise_no_displacement_or_reset():
     days = [day for case in ("esbc", "bjfs", "sao-paulo") for day in solved(f"{case}/streams").values()]
     assert len(days) == 6
     assert [events(day, "displacement") + events(day, "reset") for day in days] == [[]] * 6
+
+
+def test_a_false_suspicion_does_not_show_in_the_position():
+    for kind in ("streams", "files"):
+        positions = [s.estimate[:3] for s in solved(f"sao-paulo/{kind}", end=from_calendar(2023, 1, 7, 15))["SPBP"]]
+        assert np.linalg.norm(np.diff(positions[240:], axis=0), axis=1).max() < 0.01
 
 
 def test_one_frequency_gives_single_and_says_why(caplog):
