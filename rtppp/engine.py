@@ -15,6 +15,8 @@ from streams.gnss import System
 from streams.gpstime import MINUTE
 from streams.messages import Epoch, Message, StationInfo, Weather
 
+_REASONS = [reason.name.lower() for reason in Rejection if reason]
+
 
 def compile_kernels() -> None:
     """Load or compile all that solving streams needs."""
@@ -89,8 +91,7 @@ class Engine:
         return self._stations[name].flush()
 
     def rejections(self, name: str) -> dict[str, int]:
-        counts = self._stations[name].filter.progress["rejections"].tolist()
-        return {reason.name.lower(): counts[reason] for reason in Rejection if reason}
+        return dict(zip(_REASONS, self._stations[name].filter.progress["rejections"].tolist()[1:]))
 
     def snapshot_station(self, name: str) -> dict[str, Any]:
         """Plain data, fit for MessagePack."""

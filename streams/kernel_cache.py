@@ -17,6 +17,7 @@ from typing import Any
 
 import numba
 from numba.core import caching
+from numba.core.runtime import rtsys
 
 from streams.cache import writable_cache
 
@@ -98,6 +99,11 @@ class _CacheFormat(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheFormat
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        # numba would first load its whole compiler, SciPy included. Compiled code needs only the memory runtime.
+        rtsys.initialize(target_context)
+        return self._load_overload(signature, target_context)
 
 
 class KernelCache(caching.NullCache):

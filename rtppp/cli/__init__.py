@@ -1,5 +1,6 @@
 """The `rtppp` command."""
 
+import gc
 import logging
 import os
 import sys
@@ -35,6 +36,7 @@ def rtppp(verbose: bool) -> None:
 def main() -> None:
     # Our matrices are small: more BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.set_threshold(50_000)  # at its default of 700, collecting takes a tenth of the start and of a burst of epochs
     try:
         rtppp(prog_name="rtppp")
     except InputError as error:

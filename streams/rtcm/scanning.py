@@ -5,7 +5,7 @@ import threading
 import numpy as np
 
 from streams.gnss import SLOTS, UNKNOWN_CHANNEL, System
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, direct, kernel
 from streams.messages import SIGNAL, SSR_BIAS, SSR_STATE
 from streams.rtcm.framing import CRC_BYTES, HEADER_BYTES, next_frame
 from streams.rtcm.layout import workspace
@@ -104,6 +104,9 @@ class _Room(threading.local):
 _room = _Room()
 
 
+_scan_directly = direct(_scan)
+
+
 class Scanner:
     """Holds an unfinished frame, and what one message of a stream must know of earlier ones."""
 
@@ -120,7 +123,7 @@ class Scanner:
         batches = []
         position, finished = 0, False
         while not finished:
-            position, finished, frames, false_starts, signals, states, biases = _scan(
+            position, finished, frames, false_starts, signals, states, biases = _scan_directly(
                 data, position, entries, *self._memory, *_room.arguments
             )
             self.false_starts += false_starts

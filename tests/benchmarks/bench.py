@@ -57,7 +57,7 @@ def streams(out):
 
     def first_solution():
         began = time.monotonic()
-        command = [*RTPPP, "process", case("aira") / "streams.toml", "--out", out, "--to", "2026-05-22T14:23:00"]
+        command = [*RTPPP, "process", case("aira") / "streams.toml", "--out", out, "--to", "2026-05-22T14:24:00"]
         subprocess.run(command, capture_output=True, check=True)
         return time.monotonic() - began
 

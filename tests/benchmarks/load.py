@@ -13,6 +13,8 @@ import gc
 import multiprocessing
 import random
 import resource
+import select
+import socket
 import sys
 import tempfile
 import time
@@ -26,11 +28,12 @@ from rtppp.simulation.generation import CORRECTIONS, blocks
 from rtppp.simulation.scenario import Scenario, network
 from streams.gpstime import SECOND, WEEK
 from streams.transport.caster import Caster
-from tests.brokers import Mosquitto, Subscriber
+from tests.brokers import Mosquitto
 from tests.daemon.rig import Daemon
 
 SPREAD_S = 0.05
 SCRAPE_S = 15
+PUBLISH, SUBACK = 3, 9
 
 
 def prepare(scenario):
@@ -45,18 +48,38 @@ def prepare(scenario):
 
 
 def listen(broker, pipe):
-    """In a process of its own, so that sending does not delay its clock readings."""
-    heard = []
-
-    def note(_client, _data, message):
-        if message.topic.endswith("/solution"):
-            heard.append((time.monotonic(), message.payload[:200]))
-
+    """A subscriber at QoS 1 in a process of its own. It speaks bare MQTT, to leave the cores to the daemon."""
+    heard, rest = [], b""
     gc.disable()
-    with Subscriber(broker, prepare=lambda client: setattr(client, "on_message", note)):
-        pipe.send("listening")
-        pipe.recv()
+    with socket.create_connection(("127.0.0.1", broker.port)) as link:
+        link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        link.sendall(b"\x10\x10\x00\x04MQTT\x04\x02\x00\x00\x00\x04load")  # CONNECT, with no keep-alive
+        link.sendall(b"\x82\x0c\x00\x01\x00\x07rtppp/#\x01")  # SUBSCRIBE
+        while pipe not in select.select([link, pipe], [], [])[0]:
+            data, moment, acknowledgements, start = rest + link.recv(1 << 18), time.monotonic(), [], 0
+            while packet := next_packet(data, start):
+                kind, body, start = packet
+                if kind == SUBACK:
+                    pipe.send("listening")
+                elif kind == PUBLISH:
+                    topic_end = 2 + int.from_bytes(body[:2])
+                    acknowledgements.append(b"\x40\x02" + body[topic_end : topic_end + 2])
+                    if body[:topic_end].endswith(b"/solution"):
+                        heard.append((moment, body[topic_end + 2 : topic_end + 202]))
+            link.sendall(b"".join(acknowledgements))
+            rest = data[start:]
     pipe.send(heard)
+
+
+def next_packet(data, start):
+    """Its type, its body and its end; None if it is not whole yet."""
+    length = 0
+    for place, byte in enumerate(data[start + 1 : start + 5]):
+        length |= (byte & 127) << (7 * place)
+        if byte < 128:
+            end = start + 2 + place + length
+            return (data[start] >> 4, data[end - length : end], end) if end <= len(data) else None
+    return None
 
 
 def field(payload, key):
