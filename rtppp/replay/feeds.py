@@ -9,7 +9,7 @@ from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
 from rtppp.replay.files import FileSource
 from streams.gpstime import HOUR, MINUTE
-from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind, SsrMessage, Vtec, Weather
+from streams.messages import Ephemeris, Message, SsrKind, SsrMessage, Vtec, Weather
 
 AHEAD = MINUTE
 """The stamps of a stream's systems and kinds are not quite in order. The engine chooses by time, so early is safe."""
@@ -51,7 +51,7 @@ def _stamps(messages: Iterable[Message]) -> Iterator[tuple[int, Message]]:
         elif isinstance(message, SsrMessage | Vtec | Weather) and not clocks:
             stamps = True
             yield message.time, message
-        elif isinstance(message, KeplerEphemeris | GlonassEphemeris) and not stamps:
+        elif isinstance(message, Ephemeris) and not stamps:
             toes.append(message.toe)
             yield median_low(toes) - EPHEMERIS_LEAD, message
         else:

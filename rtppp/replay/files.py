@@ -1,6 +1,7 @@
 """The messages of a source's files, whatever their format."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import islice
 from pathlib import Path
 
@@ -34,9 +35,11 @@ class FileSource:
     @property
     def share_read(self) -> float | None:
         """From 0 to 1; None where the files' sizes do not tell."""
-        if len(self.recordings) < len(self.paths):
-            return None
-        return min(self._done / max(sum(path.stat().st_size for path in self.paths), 1), 1.0)
+        return None if self._size is None else min(self._done / max(self._size, 1), 1.0)
+
+    @cached_property
+    def _size(self) -> int | None:
+        return sum(path.stat().st_size for path in self.paths) if self.recordings == self.paths else None
 
     def first_epoch(self) -> int | None:
         """Of the RINEX observations, if there are any."""

@@ -21,7 +21,7 @@ from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND
 from streams.kernels import Rows, direct
-from streams.messages import GlonassEphemeris, KeplerEphemeris, Message, SsrKind, SsrMessage, Vtec
+from streams.messages import Ephemeris, Message, SsrKind, SsrMessage, Vtec
 
 log = logging.getLogger(__name__)
 
@@ -74,7 +74,7 @@ class Constellation:
             self.providers[rank].add(message, horizon)
             if message.kind in _TIMELY:
                 self.time = self._source_times[source] = message.time
-        elif isinstance(message, KeplerEphemeris | GlonassEphemeris):
+        elif isinstance(message, Ephemeris):
             if not self.ephemerides.add(message, self._source_times.get(source, 0), horizon):
                 return
         elif isinstance(message, Vtec):
