@@ -121,7 +121,7 @@ class BiasEngine(Engine):
 
 def success(ambiguities: Ambiguities, samples: int, required: float = 0.0) -> Rates:
     """For the largest subset whose formal rate is the required one; with 0, for all."""
-    transform, _, lower, variances = decorrelate(np.ascontiguousarray(ambiguities.covariance))
+    transform, lower, variances = decorrelate(np.ascontiguousarray(ambiguities.covariance))
     count, bias = len(variances), transformed(transform, ambiguities.bias)
     formal = success_rates(lower, variances, np.zeros(count))
     if not (size := fixable(formal, required)):

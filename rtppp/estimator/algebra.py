@@ -1,93 +1,126 @@
-"""Linear algebra on the leading rows and columns of matrices too small to be worth a call to LAPACK.
-
-Inner loops run along rows, which the compiler vectorises, and take four rows at a time, which spares the stores.
-"""
+"""Linear algebra on the leading rows and columns of matrices too small to be worth a call to LAPACK."""
 
 import math
 
 import numpy as np
 
-from streams.kernels import Array, fused_kernel, kernel
+from rtppp.estimator.lanes import LANES, lanes_at, no_lanes, put_lanes, whole_lanes
+from streams.kernels import Array, fused_kernel, int64, kernel
+
+TILE = 4
+"""Rows of a product that are summed at once. Their lanes fill half of a processor's registers."""
 
 
-@fused_kernel
+@kernel
 def whitener(covariance: Array, size: int) -> Array:
     """The inverse of the Cholesky factor: lower triangular, with W C Wᵀ = I. NaN if C is not positive definite.
 
     Only the lower triangle of C is read. The row operations that turn [C | I] into [Lᵀ | L⁻¹] give it.
     """
-    work, inverse = np.zeros((size, 2 * size)), np.empty((size, size))
+    half = whole_lanes(size)
+    work, inverse = np.zeros((half, 2 * half)), np.empty((size, size))
     for i in range(size):
-        for j in range(i + 1):
-            work[j, i] = covariance[i, j]
+        work[i, half + i] = 1.0
+        for j in range(i, size):
+            work[i, j] = covariance[j, i]
     for i in range(size):
-        first, last, whole = np.uint64(i), np.uint64(size + i), i - i % 4  # unsigned: no test for negative indices
-        for k in range(0, whole, 4):
-            a, b, c, d = work[k, i], work[k + 1, i], work[k + 2, i], work[k + 3, i]
-            for j in range(first, last):
-                work[i, j] = work[i, j] - a * work[k, j] - b * work[k + 1, j] - c * work[k + 2, j] - d * work[k + 3, j]
-        for k in range(whole, i):
-            a = work[k, i]
-            for j in range(first, last):
-                work[i, j] -= a * work[k, j]
-        scale = 1.0 / math.sqrt(work[i, i]) if work[i, i] > 0 else np.nan
-        for j in range(first, last):
-            work[i, j] *= scale
-        work[i, size + i] = scale
+        first, last, done = i - i % LANES, half + i + 1, i - i % TILE
+        if i == done:
+            _add_tiles(work, -1.0, work.T, work, i, done, first, last)
+        pivot = work[i, i]
+        for k in range(done, i):
+            pivot -= work[k, i] ** 2
+        scale = 1.0 / math.sqrt(pivot) if pivot > 0 else np.nan
+        for j in range(first, last, LANES):
+            lanes = lanes_at(work, i, j)
+            for k in range(done, i):
+                lanes = lanes - work[k, i] * lanes_at(work, k, j)
+            put_lanes(work, i, j, scale * lanes)
+    for i in range(size):
         for j in range(size):
-            inverse[i, j] = work[i, size + j]
+            inverse[i, j] = work[i, half + j]
     return inverse
 
 
-@fused_kernel
+@kernel
+def _add_tiles(target: Array, sign: float, left: Array, right: Array, i: int, depth: int, first: int, end: int) -> None:
+    """target += sign · left[:, :depth] right[:depth], in a tile of rows from i and the lanes from `first` to `end`."""
+    last = len(left) - 1  # past it a row is simply done again
+    i1, i2, i3 = min(i + 1, last), min(i + 2, last), min(i + 3, last)
+    for j in range(first, end, LANES):
+        a = b = c = d = no_lanes()
+        for k in range(depth):
+            lanes = lanes_at(right, k, j)
+            a, b = a + left[i, k] * lanes, b + left[i1, k] * lanes
+            c, d = c + left[i2, k] * lanes, d + left[i3, k] * lanes
+        a, b = lanes_at(target, i, j) + sign * a, lanes_at(target, i1, j) + sign * b
+        c, d = lanes_at(target, i2, j) + sign * c, lanes_at(target, i3, j) + sign * d
+        for row, sums in ((i, a), (i1, b), (i2, c), (i3, d)):
+            put_lanes(target, row, j, sums)
+
+
+@kernel
 def whiten(white: Array, rows: Array, size: int) -> Array:
     """The product of a whitener and a matrix of `size` columns."""
     product = np.zeros((len(white), size))
-    for i in range(len(white)):
-        whole = (i + 1) // 4 * 4
-        for k in range(0, whole, 4):
-            a, b, c, d = white[i, k], white[i, k + 1], white[i, k + 2], white[i, k + 3]
-            for j in range(size):
-                product[i, j] += a * rows[k, j] + b * rows[k + 1, j] + c * rows[k + 2, j] + d * rows[k + 3, j]
-        for k in range(whole, i + 1):
-            a = white[i, k]
-            for j in range(size):
-                product[i, j] += a * rows[k, j]
+    for i in range(0, len(white), TILE):
+        _add_tiles(product, 1.0, white, rows, i, min(i + TILE, len(white)), int64(0), size)
     return product
 
 
-@fused_kernel
+@kernel
 def subtract_product(target: Array, left: Array, right: Array, symmetric: bool) -> None:
     """target -= leftᵀ right. Of a symmetric target the lower triangle is computed, and mirrored."""
     count, size = left.shape
-    whole = count - count % 4
-    for i in range(size):
-        # Running on to a multiple of 8 keeps the loop in vector instructions; the mirror overwrites the excess.
-        columns = min(i // 8 * 8 + 8, size) if symmetric else right.shape[1]
-        for k in range(0, whole, 4):
-            a, b, c, d = left[k, i], left[k + 1, i], left[k + 2, i], left[k + 3, i]
-            for j in range(columns):
-                target[i, j] -= a * right[k, j] + b * right[k + 1, j] + c * right[k + 2, j] + d * right[k + 3, j]
-        for k in range(whole, count):
-            a = left[k, i]
-            for j in range(columns):
-                target[i, j] -= a * right[k, j]
+    for i in range(0, size, TILE):
+        _add_tiles(
+            target, -1.0, left.T, right, i, count, int64(0), min(i + TILE, size) if symmetric else right.shape[1]
+        )
     for i in range(size if symmetric else 0):
         for j in range(i):
             target[j, i] = target[i, j]
 
 
-@fused_kernel
-def sparse_product(design: Array, rows: Array, count: int, size: int, columns: int) -> Array:
-    """design[:count, :size] times rows[:size, :columns], for a design that is mostly zeros."""
-    product = np.zeros((count, columns))
+@kernel
+def _nonzeros(design: Array, count: int, size: int) -> tuple[Array, Array]:
+    """The columns of the entries that are not 0, row after row, and where each row's begin."""
+    places, starts, found = np.empty(count * size + 1, np.uint32), np.zeros(count + 1, np.uint32), np.uint32(0)
     for i in range(count):
         for k in range(size):
-            factor = design[i, k]
-            if factor != 0.0:
-                for j in range(columns):
-                    product[i, j] += factor * rows[k, j]
+            places[found] = k
+            found += np.uint32(design[i, k] != 0.0)
+        starts[i + 1] = found
+    return places, starts
+
+
+@kernel
+def _sum_rows(design: Array, places: Array, starts: Array, rows: Array, columns: int) -> Array:
+    product = np.empty((len(starts) - 1, columns))
+    for i in range(len(product)):
+        for j in range(0, columns, LANES):
+            lanes = no_lanes()
+            for term in range(starts[i], starts[i + 1]):
+                lanes = lanes + design[i, places[term]] * lanes_at(rows, int64(places[term]), j)
+            put_lanes(product, i, j, lanes)
     return product
+
+
+@kernel
+def sparse_product(design: Array, rows: Array, count: int, size: int, columns: int) -> Array:
+    """design[:count, :size] times rows[:size, :columns], for a design that is mostly zeros."""
+    places, starts = _nonzeros(design, count, size if columns else 0)
+    return _sum_rows(design, places, starts, rows, columns)
+
+
+@kernel
+def propagate(design: Array, covariance: Array, count: int, size: int) -> tuple[Array, Array]:
+    """A C and A C Aᵀ, for the sparse A = design[:count, :size]."""
+    places, starts = _nonzeros(design, count, size)
+    spread, turned = _sum_rows(design, places, starts, covariance, size), np.empty((size, count))
+    for k in range(size):
+        for i in range(count):
+            turned[k, i] = spread[i, k]
+    return spread, _sum_rows(design, places, starts, turned, count)
 
 
 @fused_kernel

@@ -4,7 +4,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.algebra import add_combination, sparse_product, subtract_product, whiten, whiten_vector, whitener
+from rtppp.estimator.algebra import (
+    add_combination,
+    propagate,
+    sparse_product,
+    subtract_product,
+    whiten,
+    whiten_vector,
+    whitener,
+)
 from rtppp.estimator.layout import CARRIERS, GROUPS
 from rtppp.solution import Rejection
 from streams.kernels import Array, Rows, boolean, kernel
@@ -91,16 +99,10 @@ def decay(belief: Belief, factors: Array) -> None:
 
 @kernel
 def project(belief: Belief, design: Array, variances: Array, count: int) -> tuple[Array, Array]:
-    """H P, and the lower triangle of the innovations' covariance H P Hᵀ + R."""
-    size = belief.progress[0].size
-    spread, covariance = sparse_product(design, belief.covariance, count, size, size), np.zeros((count, count))
+    """H P, and the innovations' covariance H P Hᵀ + R."""
+    spread, covariance = propagate(design, belief.covariance, count, belief.progress[0].size)
     for i in range(count):
-        covariance[i, i] = variances[i]
-        for k in range(size):
-            partial = design[i, k]
-            if partial != 0.0:
-                for j in range(i + 1):
-                    covariance[i, j] += partial * spread[j, k]
+        covariance[i, i] += variances[i]
     return spread, covariance
 
 

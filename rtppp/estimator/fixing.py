@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.algebra import inner, sparse_product, subtract_product, whiten, whitener
+from rtppp.estimator.algebra import inner, propagate, sparse_product, subtract_product, whiten, whitener
 from rtppp.estimator.belief import Belief
 from rtppp.estimator.guard import mean_square_error
 from rtppp.estimator.integer_decorrelation import decorrelate, transformed
@@ -54,16 +54,12 @@ def resolve(
     belief: Belief, rows: Array, floats: Array, tracks: Rows, settings: Record, x: Array, covariance: Array
 ) -> tuple[int, float, float, bool]:
     count, states = len(floats), belief.progress[0].size
-    spread, joint = sparse_product(rows, belief.covariance, count, states, states), np.zeros((count, count))
+    spread, joint = propagate(rows, belief.covariance, count, states)
     for i in range(count):
         floats[i] += inner(rows[i], belief.x, states)
         floats[i] -= np.rint(floats[i])
-        for k in range(settings.first_block, states):
-            if rows[i, k] != 0.0:
-                for j in range(count):
-                    joint[i, j] += rows[i, k] * spread[j, k]
     error = mean_square_error(belief, rows, joint, tracks, settings) if settings.weather_guard else joint
-    transform, _, lower, variances = decorrelate(error)
+    transform, lower, variances = decorrelate(error)
     floats, unbiased = transformed(transform, floats), np.zeros(count)
     rates = success_rates(lower, variances, unbiased)
     stormy = belief.progress[0].unmodelled > 0
@@ -84,7 +80,7 @@ def resolve(
 
     held_back = False
     if settings.weather_guard and largest < count and (largest < FEWEST or stormy):
-        _, _, lower, variances = decorrelate(joint)
+        _, lower, variances = decorrelate(joint)
         held_back = fixable(success_rates(lower, variances, unbiased), settings.success_rate) > max(largest, FEWEST - 1)
     return size, ratio, rates[size or max(largest, FEWEST)], held_back
 
@@ -127,21 +123,14 @@ def condition(
 ) -> None:
     """For z = Z a:  x = x̂ - K (z - integers) and P = P̂ - K (Q_z - doubt) Kᵀ, where K = P_xz Q_z⁻¹."""
     (size, count), head = transform.shape, len(x)
-    half, subset, misses = sparse_product(transform, joint, size, count, count), np.empty((size, size)), np.empty(size)
-    for i in range(size):
-        misses[i] = integers[i] - floats[i]
-        for j in range(i + 1):
-            subset[i, j] = 0.0
-            for k in range(count):
-                subset[i, j] += half[i, k] * transform[j, k]
-    white = whitener(subset, size)
+    white = whitener(propagate(transform, joint, size, count)[1], size)
     half, gain = whiten(white, sparse_product(transform, spread, size, count, head), head), np.zeros((size, head))
     subtract_product(gain, white, half, boolean(False))  # -Kᵀ
     doubted = sparse_product(doubt, gain, size, size, head)
     for i in range(head):
         x[i] = belief.x[i]
         for k in range(size):
-            x[i] -= gain[k, i] * misses[k]
+            x[i] -= gain[k, i] * (integers[k] - floats[k])
         for j in range(head):
             covariance[i, j] = belief.covariance[i, j]
             for k in range(size):

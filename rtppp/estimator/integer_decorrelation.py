@@ -9,41 +9,47 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.lanes import LANES, lanes_at, put_lanes, whole_lanes
 from streams.kernels import Array, kernel
 
 _WORTHWHILE = 0.99  # a swap must shrink a variance to this share of it, which also ends the swapping in finite time
 
 
 @kernel
-def decorrelate(covariance: Array) -> tuple[Array, Array, Array, Array]:
-    """Z, its inverse, L and D, such that z = Z a has the covariance Z Q Zᵀ = Lᵀ D L, with the most precise last.
+def decorrelate(covariance: Array) -> tuple[Array, Array, Array]:
+    """Z, L and D, such that z = Z a has the covariance Z Q Zᵀ = Lᵀ D L, with the most precise last.
 
     If the covariance is not positive definite, D is all NaN: then no success rate holds and no search finds anything.
     """
     n = len(covariance)
     lower, variances, order = _factorise(covariance)
-    transform, inverse = np.zeros((n, n)), np.zeros((n, n))
+    work = np.zeros((n, whole_lanes(2 * n)))  # [Lᵀ | Z], in which every step is an operation on rows
     for i in range(n):
-        transform[i, order[i]] = inverse[order[i], i] = 1.0
+        work[i, n + order[i]] = 1.0
+        for j in range(i + 1):
+            work[j, i] = lower[i, j]
 
     j = n - 2
     while j >= 0:
-        remainder = lower[j + 1, j] - np.rint(lower[j + 1, j])
+        remainder = work[j, j + 1] - np.rint(work[j, j + 1])
         if variances[j] + remainder**2 * variances[j + 1] < _WORTHWHILE * variances[j + 1]:
-            if abs(lower[j + 1, j]) > 0.5:
-                _reduce(lower, transform, inverse, j)
-            _swap(lower, variances, transform, inverse, j)
+            if abs(work[j, j + 1]) > 0.5:
+                _reduce(work, j)
+            _swap(work, variances, j)
             j = min(j + 1, n - 2)
         else:
             j -= 1
-    for j in range(n - 2, -1, -1):
-        _reduce(lower, transform, inverse, j)
-    return transform, inverse, lower, variances
+    transform = np.empty((n, n))
+    for j in range(n - 1, -1, -1):
+        _reduce(work, j)
+        for i in range(n):
+            lower[i, j], transform[j, i] = work[j, i], work[j, n + i]
+    return transform, lower, variances
 
 
 @kernel
 def transformed(matrix: Array, values: Array) -> Array:
-    """The product of Z, or of its inverse, and a vector."""
+    """The product of Z and a vector."""
     result = np.zeros(matrix.shape[0])
     for i in range(matrix.shape[0]):
         total = 0.0
@@ -85,33 +91,27 @@ def _factorise(covariance: Array) -> tuple[Array, Array, Array]:
 
 
 @kernel
-def _reduce(lower: Array, transform: Array, inverse: Array, j: int) -> None:
+def _reduce(work: Array, j: int) -> None:
     """Take from ambiguity j the whole multiples of those after it that bring column j of L within ±1/2."""
-    n = len(lower)
-    for i in range(j + 1, n):
-        multiple = np.rint(lower[i, j])
+    for i in range(j + 1, len(work)):
+        multiple = np.rint(work[j, i])
         if multiple != 0.0:
-            for k in range(i, n):
-                lower[k, j] -= multiple * lower[k, i]
-            for k in range(n):
-                transform[j, k] -= multiple * transform[i, k]
-                inverse[k, i] += multiple * inverse[k, j]
+            for k in range(i - i % LANES, work.shape[1], LANES):
+                put_lanes(work, j, k, lanes_at(work, j, k) - multiple * lanes_at(work, i, k))
 
 
 @kernel
-def _swap(lower: Array, variances: Array, transform: Array, inverse: Array, j: int) -> None:
+def _swap(work: Array, variances: Array, j: int) -> None:
     """Exchange ambiguities j and j + 1."""
-    n = len(lower)
-    link = lower[j + 1, j]
+    link = work[j, j + 1]
     later = variances[j] + link**2 * variances[j + 1]
     share, new_link = variances[j] / later, variances[j + 1] * link / later
     variances[j], variances[j + 1] = share * variances[j + 1], later
+    for k in range(j - j % LANES, work.shape[1], LANES):
+        one, other = lanes_at(work, j, k), lanes_at(work, j + 1, k)
+        put_lanes(work, j, k, other)
+        put_lanes(work, j + 1, k, one)
+    work[j, j], work[j, j + 1], work[j + 1, j], work[j + 1, j + 1] = 1.0, new_link, 0.0, 1.0
     for k in range(j):
-        first, second = lower[j, k], lower[j + 1, k]
-        lower[j, k], lower[j + 1, k] = second - link * first, share * first + new_link * second
-    lower[j + 1, j] = new_link
-    for k in range(j + 2, n):
-        lower[k, j], lower[k, j + 1] = lower[k, j + 1], lower[k, j]
-    for k in range(n):
-        transform[j, k], transform[j + 1, k] = transform[j + 1, k], transform[j, k]
-        inverse[k, j], inverse[k, j + 1] = inverse[k, j + 1], inverse[k, j]
+        first, second = work[k, j], work[k, j + 1]
+        work[k, j], work[k, j + 1] = second - link * first, share * first + new_link * second

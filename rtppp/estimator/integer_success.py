@@ -60,7 +60,7 @@ def trials(lower: Array, variances: Array, bias: Array, noise: Array) -> tuple[A
 
 def simulated_success_rate(covariance: Array, bias: Array, samples: int = 100_000, seed: int = 0) -> float:
     """The success rate of integer least squares by Monte Carlo, for original ambiguities (Ma et al. 2021)."""
-    transform, _, lower, variances = decorrelate(np.ascontiguousarray(covariance, float))
+    transform, lower, variances = decorrelate(np.ascontiguousarray(covariance, float))
     noise = np.random.default_rng(seed).standard_normal((samples, len(variances)))
     right, _ = trials(lower, variances, transformed(transform, np.ascontiguousarray(bias, float)), noise)
     return float(right.mean())

@@ -49,7 +49,7 @@ def in_a_kernel(step, *arguments, repeats=20_000):
 
 def fix(x, covariances, draws):
     covariance, floats = covariances[int(x * len(draws))], draws[int(x * len(draws))]
-    transform, _inverse, lower, variances = decorrelate(covariance)
+    transform, lower, variances = decorrelate(covariance)
     rates = success_rates(lower, variances, np.zeros(len(floats)))
     size = fixable(rates, 0.99)
     _candidates, distances, _complete = search(lower, variances, transformed(transform, floats), size, 2, MAX_STEPS)

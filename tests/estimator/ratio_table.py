@@ -27,7 +27,7 @@ def ppp_covariance(random, size):
 
 def simulate(random, size, bootstrap_failure, samples):
     """Trials under a random sky whose covariance is scaled to this failure rate."""
-    _, _, lower, variances = decorrelate(ppp_covariance(random, size))
+    _, lower, variances = decorrelate(ppp_covariance(random, size))
     bias = np.zeros(size)
     exponent = brentq(lambda x: 1 - success_rates(lower, variances * 10**x, bias)[-1] - bootstrap_failure, -6, 6)
     return trials(lower, variances * 10**exponent, bias, random.standard_normal((samples, size)))

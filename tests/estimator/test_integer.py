@@ -14,10 +14,10 @@ from tests.needs import reference_cases
 
 
 def least_squares(floats, covariance, count=2):
-    transform, inverse, lower, variances = decorrelate(covariance)
+    transform, lower, variances = decorrelate(covariance)
     found, distances, complete = search(lower, variances, transformed(transform, floats), len(floats), count, MAX_STEPS)
     assert complete
-    return found @ inverse.T, distances
+    return found @ np.rint(np.linalg.inv(transform)).T, distances
 
 
 def brute_force(floats, covariance, reach=6):
@@ -52,7 +52,7 @@ def test_search_equals_brute_force():
 def test_a_subset_is_searched_with_its_own_covariance():
     random = np.random.default_rng(3)
     covariance, floats = ppp_covariance(random, 9), random.uniform(-9, 9, 9)
-    transform, _, lower, variances = decorrelate(covariance)
+    transform, lower, variances = decorrelate(covariance)
     found, distances, _ = search(lower, variances, transformed(transform, floats), 3, 2, MAX_STEPS)
     expected, expected_distances = brute_force(transform[-3:] @ floats, transform[-3:] @ covariance @ transform[-3:].T)
     assert np.array_equal(found, expected[:2])
@@ -64,9 +64,9 @@ def test_decorrelation_is_unimodular_and_keeps_the_covariance(size):
     random = np.random.default_rng(size)
     factor = random.normal(0, 30, (size, 3))
     covariance = ppp_covariance(random, size) + factor @ factor.T
-    transform, inverse, lower, variances = decorrelate(covariance)
+    transform, lower, variances = decorrelate(covariance)
     assert np.array_equal(transform, np.rint(transform))
-    assert np.array_equal(transform @ inverse, np.eye(size))
+    assert np.array_equal(transform @ np.rint(np.linalg.inv(transform)), np.eye(size))
     assert lower.T * variances @ lower == pytest.approx(transform @ covariance @ transform.T, abs=1e-6)
     assert np.abs(np.tril(lower, -1)).max() <= 0.5
     assert np.all(variances[:-1] > 0.73 * variances[1:])  # the Lovász condition
@@ -75,13 +75,13 @@ def test_decorrelation_is_unimodular_and_keeps_the_covariance(size):
 @pytest.mark.parametrize("covariance", [[[1, 2], [2, 1]], [[1, 1], [1, 1]], [[1, math.nan], [math.nan, 1]], [[0]]])
 def test_a_covariance_that_is_not_positive_fixes_nothing(covariance):
     size = len(covariance)
-    _, _, lower, variances = decorrelate(np.array(covariance, float))
+    _, lower, variances = decorrelate(np.array(covariance, float))
     assert fixable(success_rates(lower, variances, np.zeros(size)), 0.5) == 0
     assert not search(lower, variances, np.zeros(size), size, 2, MAX_STEPS)[2]
 
 
 def test_no_ambiguities():
-    _, _, lower, variances = decorrelate(np.zeros((0, 0)))
+    _, lower, variances = decorrelate(np.zeros((0, 0)))
     assert fixable(success_rates(lower, variances, np.zeros(0)), 0.5) == 0
     assert not search(lower, variances, np.zeros(0), 0, 2, MAX_STEPS)[2]
 
@@ -104,7 +104,7 @@ def test_bootstrapping_conditions_where_rounding_does_not():
 def test_success_rates_equal_the_share_of_right_bootstraps(bias_cycles):
     random = np.random.default_rng(5)
     covariance = 6 * ppp_covariance(random, 5)
-    transform, _, lower, variances = decorrelate(covariance)
+    transform, lower, variances = decorrelate(covariance)
     bias = bias_cycles * np.array([1.0, -1.0, 1.0, 1.0, -1.0])
     draws = bias + random.multivariate_normal(np.zeros(5), covariance, 20_000) @ transform.T
     wrong = np.array([bootstrap(lower, floats, 5) for floats in draws]) != 0
