@@ -15,6 +15,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import caching
 from numba.core.runtime import rtsys
@@ -95,6 +96,22 @@ class _Locator(caching._CacheLocator):
 
 class _CacheFormat(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
+
+    def rebuild(self, target_context: Any, payload: Any) -> Any:
+        """Only compiling a caller needs a kernel's LLVM bitcode, and parsing that is half the time of loading."""
+        (name, kind, (machine_code, bitcode)), description, *rest = payload
+        engine = target_context.codegen()._engine
+        engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
+        library = name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())
+        compiled = super().rebuild(target_context, (library, description, *rest))
+
+        @cache
+        def module_for_linking() -> Any:
+            engine._load_defined_symbols(module := llvm.parse_bitcode(bitcode))
+            return module
+
+        compiled.library._get_module_for_linking = module_for_linking
+        return compiled
 
 
 class _Cache(caching.FunctionCache):

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
@@ -46,10 +47,22 @@ def direct(compiled: Function) -> Function:
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            entry = dispatcher.compile(tuple(map(numba.typeof, arguments)))
+            entry = dispatcher.compile(tuple(map(_type_of, arguments)))
         return entry(*arguments)
 
     return cast(Function, call) if hasattr(compiled, "py_func") else compiled
+
+
+def _type_of(value: Any) -> Any:
+    """numba's own would work out a structured type anew each time, in a millisecond."""
+    if isinstance(value, np.ndarray) and value.flags.carray:
+        return _array_type(value.dtype, value.ndim)
+    return numba.typeof(value)
+
+
+@cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    return numba.typeof(np.empty((1,) * dimensions, dtype))
 
 
 def _compiled(function: Function, **options: Any) -> Function:

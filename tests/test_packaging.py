@@ -78,6 +78,14 @@ def test_kernels_of_a_read_only_install_are_compiled_once(site, tmp_path):
     assert not list(site.rglob("*.nb[ic]"))  # root could have written there
 
 
+def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
+    for call, expected in (("dot((3.0, 4.0, 0.0), (1.0, 1.0, 1.0))", 7), ("norm((3.0, 4.0, 0.0))", 5)):
+        script = f"from rtppp.geodesy import *; print({call}, sum(dot.stats.cache_hits.values()))"
+        value, hits = run_installed(site, sys.executable, "-c", script, RTPPP_CACHE=str(tmp_path)).stdout.split()
+        assert float(value) == expected
+    assert hits == "1"
+
+
 def test_the_wheel_solves_a_real_station(site, tmp_path):
     case = shared("data/cases/aira")
     run_installed(site, site / "bin/rtppp", "process", case / "streams.toml", "--out", tmp_path)
