@@ -82,11 +82,24 @@ class Filters:
             self.flush(name)
 
     def flush(self, name: str) -> None:
-        self.report.settled += (settled := self._engine.flush(name))
+        self.report.settled += self._engine.flush(name)
+
+    def take_report(self) -> Report:
+        """Its messages are encoded only now: in one go that is faster than between the epochs."""
+        report, self.report = self.report, Report()
         if mqtt := self._config.mqtt:
-            for solution in settled:
-                payload = encode(met_message(solution, self._config.met.lag_s), mqtt.encoding)
-                self.report.publications.append((f"{mqtt.prefix}/{name}/met", payload))
+            prefix, encoding, publish = mqtt.prefix, mqtt.encoding, report.publications.append
+            for solution, _ in report.solutions:
+                try:
+                    for topic, payload in publications(solution, self._config, encoding):
+                        publish((f"{prefix}/{solution.station}/{topic}", payload))
+                except Exception:
+                    log.exception("station %s: rtppp failed on the messages of an epoch", solution.station)
+                    report.failed.append(solution.station)
+            for record in report.settled:
+                payload = encode(met_message(record, self._config.met.lag_s), encoding)
+                publish((f"{prefix}/{record.station}/met", payload))
+        return report
 
     def describe(self, name: str, message: StationInfo | Weather) -> None:
         descriptions = self._filters[name].descriptions
@@ -113,9 +126,6 @@ class Filters:
             elif solution := self._engine.solve(name, epoch):
                 state.time = epoch.time
                 report.solutions.append((solution, arrival))
-                if mqtt := self._config.mqtt:
-                    for topic, payload in publications(solution, self._config, mqtt.encoding):
-                        report.publications.append((f"{mqtt.prefix}/{name}/{topic}", payload))
         except Exception:
             log.exception("station %s: rtppp failed on the epoch %s; the others go on", name, utc_text(epoch.time))
             report.failed.append(name)

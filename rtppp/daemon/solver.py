@@ -32,6 +32,9 @@ HOLD_S = 5.0
 FINISH_S = 10.0
 """How long the backlogs are worked off at the end."""
 
+Turn = tuple[int, float, str]
+"""The time and the arrival of a station's next epoch, and the station's name."""
+
 log = logging.getLogger(__name__)
 
 
@@ -49,7 +52,10 @@ def try_stations(config: Config, products: Products) -> None:
 
 
 class Solver:
-    """The oldest epoch of all stations is solved first, so they stay in step however fast their data come."""
+    """The oldest epoch of all stations is solved first, so they stay in step however fast their data come.
+
+    Of the epochs of one instant, the first to arrive is the first to be solved.
+    """
 
     def __init__(self, plan: SolverPlan) -> None:
         self._config = config = plan.config.model_copy(update={"stations": ()})
@@ -62,9 +68,9 @@ class Solver:
         self._files = FileInputs(plan.config, self._engine)
         self._overload = Overload(config.daemon.max_lag_s)
         self._backlogs: dict[str, Backlog] = {}
-        # A station that has an epoch is in one of these: a heap by the epoch's time, or those that wait for clocks.
-        self._ready: list[tuple[int, str]] = []
-        self._waiting: list[tuple[int, str]] = []
+        # A station that has an epoch is in one of these: a heap, or those that wait for clocks.
+        self._ready: list[Turn] = []
+        self._waiting: list[Turn] = []
         self._review_at = math.inf
         self._opening_ends = math.inf
         self._chores_at = 0.0
@@ -104,8 +110,8 @@ class Solver:
         while messages := self._backlogs[name].messages:
             self._held.release_for(name, cast(Epoch, messages[0][0]).time)
             self._take_epoch(name, time.monotonic())
-        self._ready = sorted(entry for entry in self._ready if entry[1] != name)
-        self._waiting = [entry for entry in self._waiting if entry[1] != name]
+        self._ready = sorted(entry for entry in self._ready if entry[-1] != name)
+        self._waiting = [entry for entry in self._waiting if entry[-1] != name]
         self._filters.remove(name)
         del self._backlogs[name]
 
@@ -148,7 +154,7 @@ class Solver:
                 self._waiting.append(entry)
                 self._review_at = min(self._review_at, until)
             else:
-                self._take_epoch(entry[1], now)
+                self._take_epoch(entry[-1], now)
             now = time.monotonic()
         finished = self._finish_at < math.inf and (not self._ready or now > self._finish_at)
         if finished:
@@ -156,12 +162,12 @@ class Solver:
             self._filters.end_all()
         elif now >= self._chores_at + (CHORES_DELAY_S if self._ready else 0.0):
             self._do_chores(now)
-        report, self._filters.report = self._filters.report, Report()
+        report = self._filters.take_report()
         report.corrections_taken, self._held.released = self._held.released, 0
         report.busy, report.final = bool(self._ready), finished
         return report
 
-    def _waits_until(self, epoch_time: int, name: str, now: float) -> float:
+    def _waits_until(self, epoch_time: int, arrival: float, name: str, now: float) -> float:
         """Give the engine what the epoch needs, and tell until when it should wait for more."""
         self._files.feed(name, epoch_time)
         self._held.release_for(name, epoch_time)
@@ -171,7 +177,7 @@ class Solver:
             self._opening_ends = min(self._opening_ends, now + OPENING_S)
             if now < self._opening_ends:
                 return self._opening_ends
-        until = self._backlogs[name].messages[0][1] + self._config.corrections.wait_s
+        until = arrival + self._config.corrections.wait_s
         return until if until > now and self._held.expected and self._engine.awaits_clocks(name, epoch_time) else now
 
     def _take_epoch(self, name: str, now: float) -> None:
@@ -192,9 +198,9 @@ class Solver:
         """Pass on what stands before the station's next epoch, and give that its place."""
         messages, report = self._backlogs[name].messages, self._filters.report
         while messages or self._read_on(name):
-            message = messages[0][0]
+            message, arrival = messages[0]
             if isinstance(message, Epoch):
-                heapq.heappush(self._ready, (message.time, name))
+                heapq.heappush(self._ready, (message.time, arrival, name))
                 return
             assert isinstance(message, StationInfo | Weather)
             messages.popleft()

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from rtppp.config.loading import load_config
+from rtppp.daemon import filters
 from rtppp.daemon import solver as solver_module
 from rtppp.daemon.solver import Solver, SolverPlan
 from rtppp.engine import Engine
@@ -59,6 +60,7 @@ def work(solver):
         reports.append(solver.work())
     return SimpleNamespace(
         solutions=[solution for report in reports for solution, _ in report.solutions],
+        topics=Counter(topic for report in reports for topic, _ in report.publications),
         failed=Counter(name for report in reports for name in report.failed),
         skipped=Counter(name for report in reports for name in report.skipped),
     )
@@ -96,6 +98,31 @@ def test_an_epoch_waits_for_later_clocks_no_longer_than_wait_s(start, streams):
     assert Counter(solution.station for solution in work(solver).solutions) == {"S001": 2, "S002": 4}
     solver.finish()
     assert Counter(solution.station for solution in work(solver).solutions) == {"S001": 2}
+
+
+def test_the_epochs_of_an_instant_are_solved_in_the_order_of_their_arrival(start, streams):
+    solver = start()
+    correct(solver, streams[CORRECTIONS][:500])
+    for name in ("S002", "S001"):
+        observe(solver, name, streams[name], until=MINUTE)
+    assert [solution.station for solution in work(solver).solutions] == 2 * ["S002", "S001"]
+
+
+def test_a_fault_in_the_messages_of_one_station_spares_the_other(start, streams, monkeypatch, caplog):
+    def publications(solution, *rest, publications=filters.publications):
+        if solution.station == "S001":
+            raise OverflowError
+        return publications(solution, *rest)
+
+    monkeypatch.setattr(filters, "publications", publications)
+    solver = start("mqtt.url=mqtt://127.0.0.1:1")
+    correct(solver, streams[CORRECTIONS][:500])
+    for name in ("S001", "S002"):
+        observe(solver, name, streams[name], until=MINUTE)
+    done = work(solver)
+    assert done.failed == {"S001": 2}
+    assert done.topics == {"rtppp/S002/solution": 2, "rtppp/S002/met": 1}
+    assert "station S001: rtppp failed on the messages" in caplog.text
 
 
 def test_a_fault_in_one_station_spares_the_other_and_renews_the_filter(start, streams, monkeypatch, caplog):
