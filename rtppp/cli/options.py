@@ -1,9 +1,11 @@
 """Arguments that several commands share."""
 
-from datetime import datetime
+from datetime import UTC, datetime
 from pathlib import Path
 
 import click
+
+from rtppp.errors import ConfigError
 
 config_argument = click.argument("config_path", metavar="CONFIG", type=click.Path(path_type=Path))
 set_option = click.option(
@@ -11,14 +13,25 @@ set_option = click.option(
 )
 
 
-def _gps_time(_context: click.Context, _option: click.Parameter, text: str | None) -> int | None:
+def read_moment(_context: click.Context, option: click.Parameter, text: str | None) -> datetime | None:
+    """The callback of an option in ISO 8601. A time without a zone is taken as it stands."""
+    if text is None:
+        return None
+    try:
+        moment = datetime.fromisoformat(text.strip().upper())
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except (ValueError, OverflowError):
+        raise ConfigError(
+            f"{option.opts[0]}: {text!r} is not ISO 8601; write it as 2024-01-31 or 2024-01-31T06:00"
+        ) from None
+
+
+def read_gps_time(context: click.Context, option: click.Parameter, text: str | None) -> int | None:
     from streams.gpstime import from_datetime
 
-    try:
-        return None if text is None else from_datetime(datetime.fromisoformat(text.strip().upper()))
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not ISO 8601; write it as 2020-06-25T03:00:00") from None
+    moment = read_moment(context, option, text)
+    return from_datetime(moment) if moment else None
 
 
-from_option = click.option("--from", "start", metavar="T", callback=_gps_time, help="Start cold at this GPS time.")
-to_option = click.option("--to", "end", metavar="T", callback=_gps_time, help="Stop after this GPS time.")
+from_option = click.option("--from", "start", metavar="T", callback=read_gps_time, help="Start cold at this GPS time.")
+to_option = click.option("--to", "end", metavar="T", callback=read_gps_time, help="Stop after this GPS time.")

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Callable
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import click
+
+from rtppp.cli.options import read_moment
 
 if TYPE_CHECKING:
     from rtppp.analysis.air import Air
@@ -54,16 +56,6 @@ def _site(_context: click.Context, _option: click.Parameter, site: tuple[float, 
     return site
 
 
-def _moment(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
-    if text is None:
-        return None
-    try:
-        moment = datetime.fromisoformat(text.strip())
-    except ValueError:
-        raise click.BadParameter(f"{text!r} is not an ISO 8601 time such as 2018-03-27T13:00") from None
-    return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-
-
 out_option = click.option(
     "--out",
     required=True,
@@ -84,7 +76,9 @@ def air_options(function: Callable[..., None]) -> Callable[..., None]:
             type=click.Choice(["symmetric", "front", "storm"], case_sensitive=False),
             help="The built-in air that serves without a file.  [default: front]",
         ),
-        click.option("--time", "moment", callback=_moment, metavar="UTC", help="Which time of the file, in ISO 8601."),
+        click.option(
+            "--time", "moment", callback=read_moment, metavar="UTC", help="Which time of the file, in ISO 8601."
+        ),
         site_option,
     ):
         function = option(function)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 import click
 
+from rtppp.cli.options import read_gps_time
 from rtppp.errors import ConfigError
 from streams.errors import InputError
 from streams.gpstime import DAY, from_datetime
@@ -37,13 +38,6 @@ def _url_option(name: str, default: str, meaning: str) -> Callable[..., Any]:
     return click.option(name, default=default, show_default=True, metavar="URL", callback=_url, help=meaning)
 
 
-def _time(_context: click.Context, option: click.Parameter, text: str | None) -> int | None:
-    try:
-        return None if text is None else from_datetime(datetime.fromisoformat(text))
-    except (ValueError, OverflowError):
-        raise ConfigError(f"{option.opts[0]} {text}: not a time; write it as 2024-01-31 or 2024-01-31T06:00") from None
-
-
 @click.command()
 @click.argument("models", nargs=-1, type=click.Choice(["antex", "gpt", "vmf"], case_sensitive=False))
 @_url_option("--antex-url", ANTEX_URL, "The antenna models.")
@@ -56,8 +50,12 @@ def _time(_context: click.Context, option: click.Parameter, text: str | None) ->
     show_default=True,
     help="vmf: the grid, in degrees. 2.5x2 is VMF1, the others are VMF3.",
 )
-@click.option("--from", "start", metavar="T", callback=_time, help="vmf: the start. Default: a day before now or --to.")
-@click.option("--to", "end", metavar="T", callback=_time, help="vmf: the end. Default: a day after now or --from.")
+@click.option(
+    "--from", "start", metavar="T", callback=read_gps_time, help="vmf: the start. Default: a day before now or --to."
+)
+@click.option(
+    "--to", "end", metavar="T", callback=read_gps_time, help="vmf: the end. Default: a day after now or --from."
+)
 @click.option("--directory", type=click.Path(file_okay=False, path_type=Path), help="vmf: instead of the cache.")
 @click.option("--prune", is_flag=True, help="vmf: delete the folder's grids from over a day before the start.")
 def command(

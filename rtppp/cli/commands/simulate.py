@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import click
 
+from rtppp.cli.options import read_moment
 from rtppp.errors import ConfigError
 from streams.errors import InputError
 
@@ -40,7 +41,7 @@ class Span(click.ParamType):  # type: ignore[type-arg,unused-ignore]
 @click.option("--out", required=True, type=click.Path(file_okay=False, path_type=Path), help="The folder to write.")
 @click.option("--stations", type=click.IntRange(1, 10_000), default=3)
 @click.option("--centre", default="36,139", metavar="LAT,LON", help="Of the network, in degrees.")
-@click.option("--start", default="2025-06-02T00:00", metavar="TIME", help="ISO 8601, GPS time.")
+@click.option("--start", default="2025-06-02T00:00", metavar="TIME", callback=read_moment, help="ISO 8601, GPS time.")
 @click.option("--duration", type=Span(), default="2h")
 @click.option("--interval", type=Span(), default="30s", help="Between epochs.")
 @click.option("--systems", default="GE", help="Any of G, E, C and J.")
@@ -54,7 +55,7 @@ def command(
     out: Path,
     stations: int,
     centre: str,
-    start: str,
+    start: datetime,
     duration: int,
     interval: int,
     systems: str,
@@ -108,13 +109,9 @@ def command(
         asyncio.run(_serve(scenario, out, listen, speed))
 
 
-def _start(text: str) -> int:
+def _start(moment: datetime) -> int:
     from streams.gpstime import from_datetime
 
-    try:
-        moment = datetime.fromisoformat(text.strip().upper())
-    except ValueError:
-        raise ConfigError(f"--start: {text!r} is no ISO 8601 time; write it as 2025-06-02T12:00") from None
     if not 2006 < moment.year < 2075:  # where RTCM's weeks of BeiDou and Galileo count
         raise ConfigError("--start must lie in the years 2007 to 2074")
     return from_datetime(moment)
