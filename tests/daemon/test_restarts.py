@@ -2,8 +2,16 @@
 
 import math
 
+import msgpack
+
+from streams.gpstime import MINUTE
 from tests.brokers import Mosquitto, Subscriber, wait_for
 from tests.daemon.rig import Case, Daemon, Player
+
+
+def shared_checkpoint_time(folder):
+    path = folder / "state/shared.msgpack"
+    return msgpack.unpackb(path.read_bytes())["time"] if path.exists() else 0
 
 
 def test_an_hour_without_the_broker_and_a_kill_lose_no_solution(tmp_path):
@@ -17,6 +25,7 @@ def test_an_hour_without_the_broker_and_a_kill_lose_no_solution(tmp_path):
         with Daemon(config) as daemon:
             player.play(0, 10)
             daemon.until(lambda: len(subscriber.solutions()) == 20, "ten minutes")
+            daemon.until(lambda: shared_checkpoint_time(tmp_path) > case.start + 5 * MINUTE, "saved ephemerides")
             broker.stop()
             player.play(10, 40)
             daemon.until(lambda: daemon.metric("rtppp_station_solutions_total") == 80, "forty minutes")
