@@ -111,6 +111,10 @@ class SsrKind(Enum):
     PHASE_BIAS = "phase bias"
 
 
+ORBIT_KINDS = (SsrKind.ORBIT, SsrKind.ORBIT_AND_CLOCK)
+CLOCK_KINDS = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
+
+
 SSR_STATE = np.dtype(
     [
         ("orbit", "f8", 3),  # radial, along, cross; m
@@ -185,4 +189,5 @@ class Weather:
     sensor_height: float = float("nan")  # ellipsoidal height of the barometer, where the source states it
 
 
-Message: TypeAlias = Epoch | StationInfo | KeplerEphemeris | GlonassEphemeris | SsrMessage | Vtec | Weather
+StationMessage: TypeAlias = Epoch | StationInfo | Weather
+Message: TypeAlias = StationMessage | Ephemeris | SsrMessage | Vtec

@@ -9,7 +9,7 @@ from rtppp.config.inputs import Service
 from rtppp.config.schema import Config, StationConfig
 from rtppp.products.antex import AntennaLibrary
 from streams.gnss import System
-from streams.messages import SsrKind
+from streams.messages import CLOCK_KINDS, ORBIT_KINDS, SsrKind
 from streams.survey import Survey
 from streams.transport.address import parse_address
 from streams.transport.failures import Cause, printable
@@ -81,7 +81,7 @@ def _service(service: Service, wanted: set[System], heard: Audition) -> tuple[se
         sent = [pair for survey in surveys for pair in survey.corrections.items()]
         return {system for system, seen in sent if any(kind in seen for kind in kinds)} & wanted
 
-    with_ssr = having(SsrKind.ORBIT, SsrKind.ORBIT_AND_CLOCK) & having(SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
+    with_ssr = having(*ORBIT_KINDS) & having(*CLOCK_KINDS)
     with_ephemerides = {system for survey in heard.surveys.values() for system in survey.ephemerides}
     complete = with_ssr & with_ephemerides
     said = []

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from rtppp.daemon.clock import StreamClock
 from rtppp.daemon.crew import Crew, Station
-from streams.messages import Epoch, Message, SsrMessage, StationInfo, Vtec, Weather
+from streams.messages import Message, SsrMessage, StationMessage, Vtec
 from streams.nmea import XdrDecoder
 from streams.rtcm.decoder import RtcmDecoder
 from streams.transport.address import Address
@@ -86,7 +86,7 @@ class RtcmSource(Source):
     def _route(self, messages: list[Message], arrival: float) -> None:
         crew, rank = self._crew, self.rank
         for message in messages:
-            if isinstance(message, Epoch | StationInfo | Weather):
+            if isinstance(message, StationMessage):
                 for station in self.stations:
                     crew.observe(station, message, arrival)
             elif rank is not None:

@@ -11,7 +11,7 @@ from rtppp.replay.files import FileSource, date_of_recording
 from streams.errors import InputError
 from streams.gnss import System
 from streams.gpstime import from_utc
-from streams.messages import Epoch, StationInfo, Weather
+from streams.messages import StationMessage
 from streams.transport.recording import recording_start
 
 log = logging.getLogger(__name__)
@@ -24,7 +24,7 @@ class FileInputs:
         self._near = _approximate_time(config, corrections + [text for s in config.stations for text in s.source])
         self._corrections = correction_feeds(config, engine, self._near)
         self._weather: dict[str, list[Feed]] = {}
-        self._observations: dict[str, Iterator[Epoch | StationInfo | Weather]] = {}
+        self._observations: dict[str, Iterator[StationMessage]] = {}
 
     def open(self, station: StationConfig) -> None:
         self.close(station.name)
@@ -42,7 +42,7 @@ class FileInputs:
     def reads(self, name: str) -> bool:
         return name in self._observations
 
-    def next_message(self, name: str) -> Epoch | StationInfo | Weather | None:
+    def next_message(self, name: str) -> StationMessage | None:
         """None at the end of the station's files."""
         if (message := next(self._observations[name], None)) is None:
             del self._observations[name]
@@ -59,11 +59,11 @@ class FileInputs:
                     assert feeds
                     feeds.remove(feed)
 
-    def _read(self, station: StationConfig) -> Iterator[Epoch | StationInfo | Weather]:
+    def _read(self, station: StationConfig) -> Iterator[StationMessage]:
         engine, systems = self._engine, [System.from_letter(letter) for letter in station.filter.systems]
         try:
             for message in FileSource(station.source).messages(self._near, engine.glonass_channels, systems):
-                if isinstance(message, Epoch | StationInfo | Weather):
+                if isinstance(message, StationMessage):
                     yield message
                 else:
                     engine.correct(message, source=station.name)

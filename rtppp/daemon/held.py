@@ -6,12 +6,10 @@ from collections import defaultdict, deque
 from rtppp.config.inputs import CorrectionsConfig
 from rtppp.engine import Engine
 from rtppp.replay.feeds import AHEAD
-from streams.messages import Ephemeris, SsrKind, SsrMessage, Vtec
+from streams.messages import CLOCK_KINDS, Ephemeris, SsrMessage, Vtec
 from streams.transport.address import parse_address
 
 Correction = Ephemeris | SsrMessage | Vtec
-
-_CLOCKS = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
 
 log = logging.getLogger(__name__)
 
@@ -62,4 +60,4 @@ class HeldCorrections:
 
 def _stamp(message: Correction) -> int:
     """That of clocks, which alone can be trusted to move on. The rest of a stream goes with them."""
-    return message.time if isinstance(message, SsrMessage) and message.kind in _CLOCKS else 0
+    return message.time if isinstance(message, SsrMessage) and message.kind in CLOCK_KINDS else 0

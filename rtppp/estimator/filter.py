@@ -102,16 +102,16 @@ class Filter:
         for array in belief[:4]:
             array.fill(0.0)
         self.tracks["block"] = -1
-        progress["time"], progress["size"], progress["blocks"], progress["riders"] = time, wet.stop, 0, 0
-        progress["suspect_since"], progress["agreement"] = 0, 1.0
-        progress["variance_factor"], progress["experience"], progress["unmodelled"] = 1.0, 0.0, 0.0
+        rejections = progress["rejections"].copy()
+        belief.progress.fill(0)
+        progress["time"], progress["size"], progress["rejections"] = time, wet.stop, rejections
+        progress["variance_factor"] = progress["agreement"] = 1.0
         self.place.settle(time, position)
         self.summary = self.wet.summary(self.place.air[MAPPING:SHIFT])
         belief.x[POSITION : POSITION + 3], belief.x[wet] = position, self.wet.initial(self.place.air[ZWD])
         belief.covariance[wet, wet] = self.wet.prior
         for axis in range(POSITION, POSITION + 3):
             belief.covariance[axis, axis] = 0.0 if self.mode is Mode.FIXED else UNKNOWN
-        progress["bands"] = progress["dismissed"] = progress["restlessness"] = progress["waited"] = 0
 
     def keep_total_delay(self, time: int) -> None:
         """When the ZHD changes its source, the wet states take up the difference, so that ZTD does not step."""

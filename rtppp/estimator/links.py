@@ -8,6 +8,7 @@ from rtppp.estimator.layout import CARRIERS, clock_group
 from rtppp.estimator.tracking import carrier_of, is_wanted
 from rtppp.geodesy import add, scale, store, vector
 from rtppp.satellites.state import NOMINAL_FLIGHT
+from rtppp.satellites.vehicles import CLOCK_BANDS
 from rtppp.solution import Rejection
 from streams.gnss import ATTRIBUTES, SLOTS, SPEED_OF_LIGHT, System, carrier_frequency, signal_number
 from streams.gpstime import SECOND
@@ -67,7 +68,7 @@ FAMILY = np.zeros((len(_FAMILIES), 10 * ATTRIBUTES), np.int8)
 for _system, _families in _FAMILIES.items():
     for _number, _family in enumerate(_families, 1):
         FAMILY[_system, [signal_number(name) for name in _family.split()]] = _number
-CLOCK_BAND = np.array([[int(family[0]) for family in _FAMILIES[System(system)][:2]] for system in range(len(FAMILY))])
+_CLOCK_BANDS = tuple(CLOCK_BANDS[system] for system in _FAMILIES)
 
 
 @kernel
@@ -88,7 +89,7 @@ def code_bias(state: Record, system: int, signal: int) -> tuple[float, int]:
     if kind < SIBLING and not clock_code_listed:  # then the clock's own codes are the datum
         if 1 <= family <= 2:
             return 0.0, EXACT
-        return 0.0, SAME_BAND if band in (CLOCK_BAND[system, 0], CLOCK_BAND[system, 1]) else UNRELATED
+        return 0.0, SAME_BAND if band in _CLOCK_BANDS[system] else UNRELATED
     return bias, kind
 
 

@@ -15,6 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtppp.products.frames import FRAME_STARTS
 from streams.archives import decode, expand, read_text
 from streams.columns import Lines
 from streams.damage import DamageLog
@@ -30,7 +31,6 @@ _RECEIVER_STEP_DEG = 5.0
 _SATELLITE_STEP_DEG = 1.0
 _FOREVER = 2**63 - 1
 _MILLIMETRE = 1e-3
-_FRAME_STARTS = {"05": (2006, 11, 5), "08": (2011, 4, 17), "14": (2017, 1, 29), "20": (2022, 11, 27)}
 
 log = logging.getLogger(__name__)
 
@@ -121,7 +121,7 @@ def frame_mismatch(release: str, time: int, orbit_frame: str | None = None) -> s
     """A sentence if a satellite antenna's release does not suit the orbits' frame, or else the IGS frame at `time`."""
     held = re.match(r"IGS(\d\d)", release.upper())
     stated = re.fullmatch(r"(?:IG[A-Z]|ITR)(\d\d)", (orbit_frame or "").upper())
-    in_use = [year for year, start in _FRAME_STARTS.items() if from_calendar(*start) <= time]
+    in_use = [year for year, start in FRAME_STARTS.items() if start <= time]
     if not held or not (stated or in_use) or held[1] == (wanted := stated[1] if stated else in_use[-1]):
         return None
     reason = f"the orbits are in {orbit_frame}" if stated else f"products of that date are in IGS{wanted}"

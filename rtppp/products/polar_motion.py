@@ -6,10 +6,11 @@ from pathlib import Path
 
 from astropy_iers_data import IERS_A_FILE
 
-from streams.gpstime import from_calendar, mjd
+from rtppp.products.frames import FRAME_STARTS
+from streams.gpstime import mjd
 
 ARCSECOND = math.radians(1 / 3600)
-SECULAR_POLE_SINCE = from_calendar(2022, 11, 27)
+SECULAR_POLE_SINCE = FRAME_STARTS["20"]
 """With IGS20. Earlier products measure the wobble from the mean pole of 2010, which differs by 3 mm of tide."""
 
 

@@ -9,7 +9,7 @@ from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
 from rtppp.replay.files import FileSource
 from streams.gpstime import HOUR, MINUTE
-from streams.messages import Ephemeris, Message, SsrKind, SsrMessage, Vtec, Weather
+from streams.messages import CLOCK_KINDS, Ephemeris, Message, SsrMessage, Vtec, Weather
 
 AHEAD = MINUTE
 """The stamps of a stream's systems and kinds are not quite in order. The engine chooses by time, so early is safe."""
@@ -45,7 +45,7 @@ def _stamps(messages: Iterable[Message]) -> Iterator[tuple[int, Message]]:
     clocks = stamps = False
     toes: deque[int] = deque(maxlen=9)
     for message in messages:
-        if isinstance(message, SsrMessage) and message.kind in (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK):
+        if isinstance(message, SsrMessage) and message.kind in CLOCK_KINDS:
             clocks = stamps = True
             yield message.time, message
         elif isinstance(message, SsrMessage | Vtec | Weather) and not clocks:

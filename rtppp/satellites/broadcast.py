@@ -6,6 +6,7 @@ from dataclasses import fields
 import numpy as np
 
 from rtppp.geodesy import EARTH_ROTATION, Vector, add, dot, scale, subtract, vector
+from rtppp.models.relativity import relativistic_clock
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.gpstime import BEIDOU_LAG, SECOND, WEEK
 from streams.kernels import Record, Rows, kernel
@@ -127,4 +128,4 @@ def broadcast_state(ephemeris: Record, time: int) -> tuple[Vector, Vector, float
     step = 1e-3
     position = kepler_position(ephemeris, since_toe)
     velocity = scale(1 / step, subtract(kepler_position(ephemeris, since_toe + step), position))
-    return position, velocity, clock - 2 * dot(position, velocity) / SPEED_OF_LIGHT
+    return position, velocity, clock + SPEED_OF_LIGHT * relativistic_clock(position, velocity)

@@ -21,7 +21,7 @@ from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND
 from streams.kernels import Rows, direct
-from streams.messages import Ephemeris, Message, SsrKind, SsrMessage, Vtec
+from streams.messages import CLOCK_KINDS, Ephemeris, Message, SsrKind, SsrMessage, Vtec
 
 log = logging.getLogger(__name__)
 
@@ -29,7 +29,7 @@ HISTORY = 2 * HOUR
 """How far a station may lag behind the corrections."""
 FEWEST_CORRECTED = 8
 _REMEMBERED = 8  # epochs, for stations that are not quite in step
-_TIMELY = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK, SsrKind.HIGH_RATE_CLOCK)
+_TIMELY = (*CLOCK_KINDS, SsrKind.HIGH_RATE_CLOCK)
 _fill_from_broadcast, _attach_biases, _orient = direct(fill_from_broadcast), direct(attach_biases), direct(orient)
 
 

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.geodesy import Vector, dot, norm, store, vector
+from rtppp.geodesy import Vector, norm, store, vector
+from rtppp.models.relativity import relativistic_clock
 from rtppp.products.clock import Clocks
 from rtppp.products.sp3 import Orbits
 from rtppp.satellites.biases import Biases
@@ -184,6 +185,6 @@ def fill_from_products(
             continue
         store(state.position, position)
         store(state.velocity, velocity)
-        state.clock = clock - 2 * dot(position, velocity) / SPEED_OF_LIGHT
+        state.clock = clock + SPEED_OF_LIGHT * relativistic_clock(position, velocity)
         state.noise_variance, state.slow_variance, state.age = variance + (doubt * TRUNCATION) ** 2, 0.0, np.nan
         state.provider, state.day, state.rejection = 0, time // DAY, Rejection.NONE.value

@@ -9,12 +9,13 @@ import numpy as np
 from rtppp.geodesy import compose, store, subtract, vector
 from rtppp.models.antenna import PATTERN
 from rtppp.products.antex import Antenna, AntennaLibrary, Pattern, frame_mismatch
+from rtppp.products.frames import FRAME_STARTS
 from rtppp.satellites.attitude import attitude_law, body_axes, yaw_angle
 from rtppp.satellites.broadcast import orbital_acceleration
 from rtppp.satellites.timeline import MODELLED
 from rtppp.solution import Rejection
 from streams.gnss import BANDS, FREQUENCIES, SLOTS, System, satellite_name
-from streams.gpstime import DAY, MINUTE, from_calendar
+from streams.gpstime import DAY, MINUTE
 from streams.kernels import Array, Rows, kernel
 
 log = logging.getLogger(__name__)
@@ -29,7 +30,7 @@ CLOCK_BANDS = {
 """The pair whose ionosphere-free combination defines a system's clocks."""
 CENTRE_OF_MASS, FIRST_FREQUENCY, IONOSPHERE_FREE = range(3)
 """The points that an orbit may refer to."""
-BIASES_BY_FREQUENCY = from_calendar(2022, 11, 27)
+BIASES_BY_FREQUENCY = FRAME_STARTS["20"]
 """Before IGS20, biases were estimated as if both frequencies left from their ionosphere-free phase centre."""
 UNKNOWN_ANTENNA_SIGMA = 0.05  # m; most of an offset goes into the ambiguity
 NO_PATTERN = Pattern((0.0, 0.0, 0.0), 0.0, np.zeros(PATTERN["variation"].shape, np.float32))

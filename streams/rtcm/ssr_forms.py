@@ -7,7 +7,7 @@ import numpy as np
 
 from streams.gnss import System
 from streams.kernels import Array
-from streams.messages import SsrKind
+from streams.messages import CLOCK_KINDS, ORBIT_KINDS, SsrKind
 from streams.rtcm.layout import ABSENT, FLAG, Field, layout, signed, unsigned
 
 IGS_NUMBER = 4076
@@ -49,7 +49,7 @@ class Form(NamedTuple):
 
     @property
     def has_orbit(self) -> bool:
-        return self.kind in (SsrKind.ORBIT, SsrKind.ORBIT_AND_CLOCK)
+        return self.kind in ORBIT_KINDS
 
     @property
     def has_biases(self) -> bool:
@@ -87,7 +87,7 @@ def _satellite(form: Form, draft: bool) -> Array:
     rtcm = None if form.igs else form.system
     keys = {System.GALILEO: (0, 10), System.SBAS: (9, 24), System.BEIDOU: (10, 24 if draft else 8)}
     toe_bits, iod_bits = (0, 8) if rtcm is None else keys.get(rtcm, (0, 8))
-    orbit, clock = form.has_orbit, form.kind in (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)
+    orbit, clock = form.has_orbit, form.kind in CLOCK_KINDS
     return layout(
         satellite=unsigned(5 if rtcm is System.GLONASS else 4 if rtcm is System.QZSS else 6),
         toe_modulo=_when(orbit, unsigned(toe_bits)),
