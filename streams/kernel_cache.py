@@ -7,17 +7,20 @@ of ours that it imports.
 
 import hashlib
 import logging
+import pickle
 import re
 import shutil
 import time
+import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any
 
 import llvmlite.binding as llvm
 import numba
-from numba.core import caching
+from numba.core import caching, serialize
 from numba.core.runtime import rtsys
 
 from streams.cache import writable_cache
@@ -97,9 +100,17 @@ class _Locator(caching._CacheLocator):
 class _CacheFormat(caching.CompileResultCacheImpl):
     _locator_classes = (_Locator,)
 
+    def reduce(self, compiled: Any) -> tuple[int, bytes]:
+        """With a checksum, because damaged code loads without complaint and fails when it is used."""
+        content = serialize.dumps(super().reduce(compiled))
+        return zlib.crc32(content), content
+
     def rebuild(self, target_context: Any, payload: Any) -> Any:
         """Only compiling a caller needs a kernel's LLVM bitcode, and parsing that is half the time of loading."""
-        (name, kind, (machine_code, bitcode)), description, *rest = payload
+        checksum, content = payload
+        if zlib.crc32(content) != checksum:
+            raise ValueError("the cached code is damaged")
+        (name, kind, (machine_code, bitcode)), description, *rest = pickle.loads(content)
         engine = target_context.codegen()._engine
         engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
         library = name, kind, (machine_code, llvm.parse_assembly("").as_bitcode())
@@ -136,6 +147,8 @@ class KernelCache(caching.NullCache):
         except Exception as error:  # unpickling a truncated file can raise anything
             log.debug("recompiling %s: %s", self._function.__name__, error)
             compiled = None
+            with suppress(OSError):
+                _Cache(self._function).flush()  # nothing can be added to a damaged index
         # Two processes that compile at once can leave the index pointing at another signature's code.
         if compiled is None or compiled.signature.args != tuple(signature):
             _announce_compilation()

@@ -86,6 +86,23 @@ def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
     assert hits == "1"
 
 
+@pytest.mark.parametrize(("suffix", "mark"), [("nbc", b"BC\xc0\xde"), ("nbc", b"\x7fELF"), ("nbi", b"numba")])
+def test_a_damaged_kernel_is_compiled_again_once(site, tmp_path, suffix, mark):
+    """The damage is in the bitcode, the machine code or the index."""
+
+    def call(expression):
+        script = f"from rtppp.geodesy import *; print({expression}, sum(dot.stats.cache_hits.values()))"
+        return run_installed(site, sys.executable, "-c", script, RTPPP_CACHE=str(tmp_path)).stdout.split()
+
+    call(dot := "dot((3.0, 4.0, 0.0), (1.0, 1.0, 1.0))")
+    [path] = tmp_path.rglob(f"*dot*.{suffix}")
+    with path.open("r+b") as file:
+        file.seek(file.read().index(mark) + len(mark))
+        file.write(bytes(200))
+    assert call("norm((3.0, 4.0, 0.0))") == ["5.0", "0"]
+    assert call(dot) == ["7.0", "1"]
+
+
 def test_the_wheel_solves_a_real_station(site, tmp_path):
     case = shared("data/cases/aira")
     run_installed(site, site / "bin/rtppp", "process", case / "streams.toml", "--out", tmp_path)
