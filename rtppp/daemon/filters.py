@@ -28,7 +28,8 @@ class _Filter:
     station: StationConfig
     time: int = 0  # of its last epoch
     restored: bool = False  # and no epoch has come since
-    faults: int = 0
+    faults: int = 0  # epochs in a row that could not be solved
+    message_faults: int = 0  # solutions in a row that could not be encoded
     descriptions: deque[StationInfo] = field(default_factory=lambda: deque(maxlen=4))
 
 
@@ -90,12 +91,18 @@ class Filters:
         if mqtt := self._config.mqtt:
             prefix, encoding, publish = mqtt.prefix, mqtt.encoding, report.publications.append
             for solution, _ in report.solutions:
+                failed = False
                 try:
                     for topic, payload in publications(solution, self._config, encoding):
                         publish((f"{prefix}/{solution.station}/{topic}", payload))
                 except Exception:
                     log.exception("station %s: rtppp failed on the messages of an epoch", solution.station)
                     report.failed.append(solution.station)
+                    failed = True
+                if state := self._filters.get(solution.station):
+                    state.message_faults = state.message_faults + 1 if failed else 0
+                    if failed and state.message_faults % FAULTS_TO_RESET == 0:
+                        self._renew(state)
             for record in report.settled:
                 payload = encode(met_message(record, self._config.met.lag_s), encoding)
                 publish((f"{prefix}/{record.station}/met", payload))

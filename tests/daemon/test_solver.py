@@ -125,6 +125,24 @@ def test_a_fault_in_the_messages_of_one_station_spares_the_other(start, streams,
     assert "station S001: rtppp failed on the messages" in caplog.text
 
 
+@pytest.mark.parametrize(("faults", "renewed"), [((40, 41, 42), True), ((39, 41, 42), False)])
+def test_three_faults_in_a_row_in_the_messages_renew_the_filter(start, streams, monkeypatch, faults, renewed):
+    def publications(solution, *rest, publications=filters.publications):
+        if solution.station == "S001" and SCENARIO.times.index(solution.time) in faults:
+            raise OverflowError
+        return publications(solution, *rest)
+
+    monkeypatch.setattr(filters, "publications", publications)
+    solver = start("mqtt.url=mqtt://127.0.0.1:1")
+    correct(solver, streams[CORRECTIONS])
+    for epochs in (slice(43), slice(43, 44)):
+        for name in ("S001", "S002"):
+            observe(solver, name, [message for message in streams[name] if isinstance(message, Epoch)][epochs])
+        done = work(solver)
+    ours, spared = done.solutions
+    assert (ours.estimate.up_sigma_m > 3 * spared.estimate.up_sigma_m) == renewed
+
+
 def test_a_fault_in_one_station_spares_the_other_and_renews_the_filter(start, streams, monkeypatch, caplog):
     def solve(engine, name, epoch, solve=Engine.solve):
         if name == "S001" and 20 * MINUTE <= epoch.time - SCENARIO.start < 22 * MINUTE:
