@@ -20,7 +20,9 @@ def read_moment(_context: click.Context, option: click.Parameter, text: str | No
     try:
         moment = datetime.fromisoformat(text.strip().upper())
         return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
-    except (ValueError, OverflowError):
+    except OverflowError:
+        raise ConfigError(f"{option.opts[0]}: {text!r} lies outside the calendar") from None
+    except ValueError:
         raise ConfigError(
             f"{option.opts[0]}: {text!r} is not ISO 8601; write it as 2024-01-31 or 2024-01-31T06:00"
         ) from None

@@ -51,7 +51,7 @@ def test_options_shape_the_case_and_a_second_run_replaces_the_first(tmp_path):
         ("--centre nan,0", "latitude comes first"),
         ("--centre 48,1,11,6", "no place"),
         ("--start 2.6.2025", "ISO 8601"),
-        ("--start 0001-01-01T00:00+05:00", "ISO 8601"),
+        ("--start 0001-01-01T00:00+05:00", "outside the calendar"),
         ("--start 1970-01-01", "years"),
         ("--start 2025-06-02T00:00:01 --duration 5s", "no epoch"),
         ("--speed 0", "above 0"),
