@@ -8,11 +8,13 @@ from dataclasses import dataclass, field
 import msgpack
 
 from rtppp.config.schema import Config, StationConfig
+from rtppp.config.service import MqttConfig
 from rtppp.daemon.checkpoints import SHARED, Checkpoint
 from rtppp.daemon.report import Report
 from rtppp.daemon.schedule import CheckpointSchedule
 from rtppp.engine import Engine
 from rtppp.outputs.messages import encode, met_message, publications
+from rtppp.solution import Solution
 from streams.errors import InputError
 from streams.gpstime import HOUR, MINUTE, utc_text
 from streams.messages import Epoch, StationInfo, Weather
@@ -87,25 +89,13 @@ class Filters:
 
     def take_report(self) -> Report:
         """Its messages are encoded only now: in one go that is faster than between the epochs."""
-        report, self.report = self.report, Report()
         if mqtt := self._config.mqtt:
-            prefix, encoding, publish = mqtt.prefix, mqtt.encoding, report.publications.append
-            for solution, _ in report.solutions:
-                failed = False
-                try:
-                    for topic, payload in publications(solution, self._config, encoding):
-                        publish((f"{prefix}/{solution.station}/{topic}", payload))
-                except Exception:
-                    log.exception("station %s: rtppp failed on the messages of an epoch", solution.station)
-                    report.failed.append(solution.station)
-                    failed = True
-                if state := self._filters.get(solution.station):
-                    state.message_faults = state.message_faults + 1 if failed else 0
-                    if failed and state.message_faults % FAULTS_TO_RESET == 0:
-                        self._renew(state)
-            for record in report.settled:
-                payload = encode(met_message(record, self._config.met.lag_s), encoding)
-                publish((f"{prefix}/{record.station}/met", payload))
+            for solution, _ in self.report.solutions:
+                self._encode(solution, mqtt)
+            for record in self.report.settled:
+                payload = encode(met_message(record, self._config.met.lag_s), mqtt.encoding)
+                self.report.publications.append((f"{mqtt.prefix}/{record.station}/met", payload))
+        report, self.report = self.report, Report()
         return report
 
     def describe(self, name: str, message: StationInfo | Weather) -> None:
@@ -137,8 +127,7 @@ class Filters:
             log.exception("station %s: rtppp failed on the epoch %s; the others go on", name, utc_text(epoch.time))
             report.failed.append(name)
             state.faults += 1
-            if state.faults % FAULTS_TO_RESET == 0:
-                self._renew(state)
+            self._renew_after(state.faults, state)
             self._schedule.changed.pop(name, None)
             return
         state.faults = 0
@@ -162,6 +151,22 @@ class Filters:
         if self._saves and self._saves_shared and self._engine.time is not None:
             self._save(SHARED, self._engine.time)
 
+    def _encode(self, solution: Solution, mqtt: MqttConfig) -> None:
+        name = solution.station
+        state = self._filters.get(name)  # a removed station's last solutions come after its filter has gone
+        try:
+            for topic, payload in publications(solution, self._config, mqtt.encoding):
+                self.report.publications.append((f"{mqtt.prefix}/{name}/{topic}", payload))
+        except Exception:
+            log.exception("station %s: rtppp failed on the messages of an epoch", name)
+            self.report.failed.append(name)
+            if state:
+                state.message_faults += 1
+                self._renew_after(state.message_faults, state)
+            return
+        if state:
+            state.message_faults = 0
+
     def _save(self, name: str, time: int) -> None:
         if checkpoint := self._snapshot(name, time):
             self.report.checkpoints[name] = checkpoint
@@ -182,6 +187,10 @@ class Filters:
             self._renew(state)
             return _cause(error)
         return None
+
+    def _renew_after(self, faults: int, state: _Filter) -> None:
+        if faults % FAULTS_TO_RESET == 0:
+            self._renew(state)
 
     def _renew(self, state: _Filter) -> None:
         self._engine.remove_station(state.station.name)
