@@ -32,6 +32,12 @@ def run_installed(site, *command, **variables):
     return run(*command, cwd=site.parent, env=os.environ | {"PYTHONPATH": str(site)} | variables)
 
 
+def call_geodesy(site, cache, call):
+    """The printed result of a call in a new process, and how often `dot` came from the cache."""
+    script = f"from rtppp.geodesy import *; print({call}, sum(dot.stats.cache_hits.values()))"
+    return run_installed(site, sys.executable, "-c", script, RTPPP_CACHE=str(cache)).stdout.split()
+
+
 def package_files(root):
     files = (path for package in ("rtppp", "streams") for path in (root / package).rglob("*") if path.is_file())
     return {str(path.relative_to(root)) for path in files if "__pycache__" not in path.parts}
@@ -80,8 +86,7 @@ def test_kernels_of_a_read_only_install_are_compiled_once(site, tmp_path):
 
 def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
     for call, expected in (("dot((3.0, 4.0, 0.0), (1.0, 1.0, 1.0))", 7), ("norm((3.0, 4.0, 0.0))", 5)):
-        script = f"from rtppp.geodesy import *; print({call}, sum(dot.stats.cache_hits.values()))"
-        value, hits = run_installed(site, sys.executable, "-c", script, RTPPP_CACHE=str(tmp_path)).stdout.split()
+        value, hits = call_geodesy(site, tmp_path, call)
         assert float(value) == expected
     assert hits == "1"
 
@@ -89,18 +94,13 @@ def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
 @pytest.mark.parametrize(("suffix", "mark"), [("nbc", b"BC\xc0\xde"), ("nbc", b"\x7fELF"), ("nbi", b"numba")])
 def test_a_damaged_kernel_is_compiled_again_once(site, tmp_path, suffix, mark):
     """The damage is in the bitcode, the machine code or the index."""
-
-    def call(expression):
-        script = f"from rtppp.geodesy import *; print({expression}, sum(dot.stats.cache_hits.values()))"
-        return run_installed(site, sys.executable, "-c", script, RTPPP_CACHE=str(tmp_path)).stdout.split()
-
-    call(dot := "dot((3.0, 4.0, 0.0), (1.0, 1.0, 1.0))")
+    call_geodesy(site, tmp_path, dot := "dot((3.0, 4.0, 0.0), (1.0, 1.0, 1.0))")
     [path] = tmp_path.rglob(f"*dot*.{suffix}")
     with path.open("r+b") as file:
         file.seek(file.read().index(mark) + len(mark))
         file.write(bytes(200))
-    assert call("norm((3.0, 4.0, 0.0))") == ["5.0", "0"]
-    assert call(dot) == ["7.0", "1"]
+    assert call_geodesy(site, tmp_path, "norm((3.0, 4.0, 0.0))") == ["5.0", "0"]
+    assert call_geodesy(site, tmp_path, dot) == ["7.0", "1"]
 
 
 def test_the_wheel_solves_a_real_station(site, tmp_path):

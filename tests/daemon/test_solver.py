@@ -66,6 +66,15 @@ def work(solver):
     )
 
 
+def break_messages(monkeypatch, name, times):
+    def publications(solution, *rest, publications=filters.publications):
+        if solution.station == name and solution.time in times:
+            raise OverflowError
+        return publications(solution, *rest)
+
+    monkeypatch.setattr(filters, "publications", publications)
+
+
 def test_corrections_hours_ahead_wait_for_their_epochs(start, streams):
     solver = start()
     correct(solver, streams[CORRECTIONS])
@@ -109,12 +118,7 @@ def test_the_epochs_of_an_instant_are_solved_in_the_order_of_their_arrival(start
 
 
 def test_a_fault_in_the_messages_of_one_station_spares_the_other(start, streams, monkeypatch, caplog):
-    def publications(solution, *rest, publications=filters.publications):
-        if solution.station == "S001":
-            raise OverflowError
-        return publications(solution, *rest)
-
-    monkeypatch.setattr(filters, "publications", publications)
+    break_messages(monkeypatch, "S001", SCENARIO.times)
     solver = start("mqtt.url=mqtt://127.0.0.1:1")
     correct(solver, streams[CORRECTIONS][:500])
     for name in ("S001", "S002"):
@@ -127,12 +131,7 @@ def test_a_fault_in_the_messages_of_one_station_spares_the_other(start, streams,
 
 @pytest.mark.parametrize(("faults", "renewed"), [((40, 41, 42), True), ((39, 41, 42), False)])
 def test_three_faults_in_a_row_in_the_messages_renew_the_filter(start, streams, monkeypatch, faults, renewed):
-    def publications(solution, *rest, publications=filters.publications):
-        if solution.station == "S001" and SCENARIO.times.index(solution.time) in faults:
-            raise OverflowError
-        return publications(solution, *rest)
-
-    monkeypatch.setattr(filters, "publications", publications)
+    break_messages(monkeypatch, "S001", [SCENARIO.times[index] for index in faults])
     solver = start("mqtt.url=mqtt://127.0.0.1:1")
     correct(solver, streams[CORRECTIONS])
     for epochs in (slice(43), slice(43, 44)):
