@@ -124,11 +124,12 @@ class Solver:
         self._filters.remove(name)
         del self._backlogs[name]
 
-    def observe(self, name: str, message: Message, arrival: float) -> None:
-        messages = self._backlogs[name].messages
-        messages.append((message, arrival))
-        if len(messages) == 1:
-            self._line_up(name)
+    def observe(self, arrivals: list[tuple[str, Message]], arrival: float) -> None:
+        for name, message in arrivals:
+            messages = self._backlogs[name].messages
+            messages.append((message, arrival))
+            if len(messages) == 1:
+                self._line_up(name)
 
     def sense(self, name: str, reading: Weather, arrival: float | None) -> None:
         """With an arrival, the reading's time is to be worked out from that of the next epoch."""

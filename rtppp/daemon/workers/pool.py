@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter, deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from rtppp.config.schema import Config, StationConfig
@@ -89,12 +89,21 @@ class WorkerPool:
             station.worker.order(Solver.remove_station, name)
 
     def observe(self, station: SupervisedStation, message: Message, arrival: float) -> None:
-        station.waiting += 1
-        station.epochs += isinstance(message, Epoch)
-        if station.worker.up:
-            station.worker.order(Solver.observe, station.name, message, arrival)
-        else:
-            station.deferred.append((message, arrival))
+        self.observe_all([(station, message)], arrival)
+
+    def observe_all(self, arrivals: Iterable[tuple[SupervisedStation, Message]], arrival: float) -> None:
+        """What a burst brought, in one order for each worker."""
+        shares: dict[Worker, list[tuple[str, Message]]] = {worker: [] for worker in self.workers if worker.up}
+        for station, message in arrivals:
+            station.waiting += 1
+            station.epochs += type(message) is Epoch
+            if (share := shares.get(station.worker)) is None:
+                station.deferred.append((message, arrival))
+            else:
+                share.append((station.name, message))
+        for worker, share in shares.items():
+            if share:
+                worker.order(Solver.observe, share, arrival)
 
     def sense(self, name: str, reading: Weather, dated: bool) -> None:
         if (station := self.stations.get(name)) and station.worker.up:
@@ -138,7 +147,7 @@ class WorkerPool:
                 worker.order(Solver.add_station, station.config, self._checkpoints.load(name))
                 station.waiting = len(station.deferred)
                 for observed, arrival in station.deferred:
-                    worker.order(Solver.observe, name, observed, arrival)
+                    worker.order(Solver.observe, [(name, observed)], arrival)
                 station.deferred.clear()
 
     def receive(self, worker: Worker, results: Results) -> None:

@@ -53,7 +53,7 @@ def observe(solver, name, stream, until=DAY, arrival=time.monotonic):
     for message in stream:
         if isinstance(message, Epoch) and message.time >= SCENARIO.start + until:
             break
-        solver.observe(name, message, arrival())
+        solver.observe([(name, message)], arrival())
 
 
 def work(solver):
@@ -229,7 +229,7 @@ def test_overload_bounds_the_delay_and_starves_no_station(start, streams, monkey
             solutions.update(solution.station for solution, _ in report.solutions)
             assert all(clock.now - arrival < 120 for _, arrival in report.solutions)
             clock.now = clock.now if report.busy else max(clock.now, due)
-        solver.observe(name, epoch, due)
+        solver.observe([(name, epoch)], due)
     assert solutions.total() > 0.55 * len(coming)
     # The station whose turn comes later finds a newer epoch more often, but at most every other time.
     assert solutions["S002"] >= solutions["S001"] / 2

@@ -53,7 +53,7 @@ def solve(tmp_path, monkeypatch):
             if name == CORRECTIONS:
                 worker.order(Solver.correct, message, 0, SOURCE, time.monotonic())
             else:
-                worker.order(Solver.observe, name, message, time.monotonic())
+                worker.order(Solver.observe, [(name, message)], time.monotonic())
                 await asyncio.sleep(0.002) if count % 17 == 0 else None
         worker.order(Solver.finish)
         await running
