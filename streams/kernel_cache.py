@@ -9,10 +9,8 @@ import hashlib
 import logging
 import os
 import shutil
-import sys
 import time
 import zlib
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -20,40 +18,41 @@ from typing import Any
 
 from streams.cache import writable_cache
 from streams.kernel_digest import digest
+from streams.kernel_loader import toolchain
 
 log = logging.getLogger(__name__)
 
 _KEPT_FOR = 30 * 86_400  # s
 
 
-def kernel_path(function: Callable[..., Any], circumstances: object, suffix: str) -> Path | None:
-    """`circumstances` is all else that decides the code: the types, the compiler and the processor."""
-    if (folder := _folder()) is None:
-        return None
-    key = hashlib.sha256(repr((sys.version_info[:2], circumstances, digest(function))).encode()).hexdigest()
-    return folder / f"{function.__module__}.{function.__name__}-{key[:20]}.{suffix}"
+def kernel_name(kernel: Any, signature: str) -> str:
+    """It changes with anything that decides the code: the source, the types, the compiler and the processor."""
+    function, unlocked = kernel.py_func, bool(kernel.targetoptions.get("nogil"))
+    key = hashlib.sha256(f"{toolchain()} {unlocked} {signature} {digest(kernel)}".encode()).hexdigest()
+    return f"{function.__module__}.{function.__name__}-{key[:20]}"
 
 
-def load(path: Path | None) -> bytes | None:
+def load(name: str) -> bytes | None:
     """None for a file that is missing or damaged. Damaged code would load without complaint, and fail when used."""
     with suppress(OSError):
-        stored = path.read_bytes() if path else b""
-        if stored[4:] and stored[:4] == _checksum(stored[4:]):
-            return stored[4:]
+        stored = (folder / name).read_bytes() if (folder := _folder()) else b""
+        if (content := stored[4:]) and stored[:4] == _checksum(content):
+            return content
     return None
 
 
-def save(path: Path | None, content: bytes) -> None:
+def save(name: str, content: bytes) -> None:
     """A full disk costs only time. Several processes may save side by side."""
-    if path is None:
+    if (folder := _folder()) is None:
         return
+    path = folder / name
     unfinished = path.with_suffix(f".{os.getpid()}")
     try:
         _remove_outdated(path)
         unfinished.write_bytes(_checksum(content) + content)
         unfinished.replace(path)
     except OSError as error:
-        log.debug("could not cache %s: %s", path.name, error)
+        log.debug("could not cache %s: %s", name, error)
         with suppress(OSError):
             unfinished.unlink()
 

@@ -1,82 +1,104 @@
-"""numba's compiler, made to cache safely and to do less. This file rests on its internals; `kernels` works without it.
+"""numba's compiler, made to cache safely and to do less. It is imported only when the cache lacks a kernel.
 
-A kernel has two forms. Called from Python it is machine code, with a wrapper that unpacks its arguments. Called from
-another kernel it is only LLVM's bitcode, which the caller links in. numba would give every callee a wrapper, optimise
-it and make machine code of it, and then do the last two again in each caller, at each depth.
+A kernel is first compiled to LLVM's bitcode, which its callers link in. Only one that Python calls gets an entry point,
+and is optimised and made machine code. numba would do that for every callee, and again in each caller above it.
+This file rests on numba's internals; `kernels` works without it.
 """
 
-import logging
 import pickle
 from collections.abc import Callable
-from contextvars import ContextVar
-from functools import cache, cached_property
-from pathlib import Path
+from functools import cache
 from typing import Any, NamedTuple
 
 import llvmlite.binding as llvm
 import numba
 import numpy as np
-from numba.core import caching, codegen, compiler, compiler_lock, registry, serialize
+from numba.core import codegen, compiler, compiler_lock, registry, serialize
 from numba.core.runtime import rtsys
 
-from streams.kernel_cache import kernel_path, load, save
-
-log = logging.getLogger(__name__)
+from streams.kernel_cache import kernel_name, load, save
+from streams.kernel_entry import KINDS, entry_module
+from streams.kernel_loader import MachineCode
 
 _MAKERS = {"empty", "zeros", "ones", "full", "array", "arange", "empty_like", "zeros_like"}
-may_compile = ContextVar("may_compile", default=True)
 
 
-class NotCompiledError(Exception):
-    """A kernel is not in the cache, and `may_compile` is off."""
+def machine_code(kernel: Any, name: str, arguments: tuple[Any, ...]) -> tuple[MachineCode, bool]:
+    """For arguments like these, and whether it would serve another process too."""
+    with compiler_lock.global_compiler_lock:
+        body, kinds = callee(kernel), tuple(map(_type_of, arguments))
+        context = body.targetctx
+        context.refresh()
+        body.compile(kinds)
+        description, bitcode = body.overloads[kinds].description, body.overloads[kinds].library
+        options = body.targetoptions
+        entry, constants = entry_module(context, description, options.get("nogil", False), options["_nrt"])
+        library = _Optimised(context.codegen(), name)
+        library.add_ir_module(entry)
+        library.add_llvm_module(llvm.parse_assembly(KINDS))
+        library.add_linking_library(bitcode)
+        library.add_linking_library(rtsys.library)
+        library.finalize()
+        exports = {
+            description.llvm_cpython_wrapper_name: f"{name}.call",
+            "kinds": f"{name}.kinds",
+            context.get_env_name(description): f"{name}.environment",
+        }
+        needs = _export_only(library._final_module, exports)
+        object_file = context.codegen()._tm.emit_object(library._final_module)
+        return MachineCode(name, object_file, needs, serialize.dumps(constants)), not library.has_dynamic_globals
 
 
-class Kernel(registry.CPUDispatcher):
-    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
-        self._options = options | {"nopython": True, "no_cfunc_wrapper": True}
-        super().__init__(function, {}, dict(self._options))
-        self._cache = _MachineCodeCache(self)
-
-    @cached_property
-    def callee(self) -> "_Callee":
-        options = self._options | {"no_cpython_wrapper": True, "_nrt": _may_allocate(self.py_func)}
-        return _Callee(self.py_func, {}, options, pipeline_class=_CalleePipeline)
-
-    @property
-    def _numba_type_(self) -> Any:
-        return numba.types.Dispatcher(self.callee)
+@cache
+def callee(kernel: Any) -> Any:
+    options = {"nopython": True, "no_cfunc_wrapper": True, "no_cpython_wrapper": True}
+    options |= kernel.targetoptions | {"_nrt": _may_allocate(kernel.py_func)}
+    dispatcher = _Callee(kernel.py_func, {}, options, pipeline_class=_CalleePipeline)
+    dispatcher.kernel = kernel
+    return dispatcher
 
 
-class _MachineCodeCache(caching.NullCache):
-    def __init__(self, kernel: Kernel) -> None:
-        self._kernel = kernel
-
-    def load_overload(self, signature: Any, context: Any) -> Any:
-        if content := load(_path(self._kernel, signature, "kernel")):
-            rtsys.initialize(context)  # numba would load its whole compiler. Compiled code needs only this.
-            (name, machine_code), description, *rest = pickle.loads(content)
-            context.codegen()._engine._defined_symbols.add(description.llvm_cpython_wrapper_name)
-            library = name, "object", (machine_code, llvm.parse_assembly("").as_bitcode())
-            return compiler.CompileResult._rebuild(context, library, description, *rest)
-        if not may_compile.get():
-            raise NotCompiledError
-        _announce_compilation()
-        self._kernel.targetoptions["_nrt"] = _may_allocate(self._kernel.py_func)
-        return None
-
-    def save_overload(self, signature: Any, compiled: Any) -> None:
-        if not compiled.library.has_dynamic_globals:
-            (name, _, (machine_code, _)), *rest = compiled._reduce()
-            save(_path(self._kernel, signature, "kernel"), serialize.dumps(((name, machine_code), *rest)))
+def _export_only(module: Any, exports: dict[str, str]) -> list[str]:
+    """Returns the symbols that it needs. numba's names spell out every field of a record, and would fill the file."""
+    needs = []
+    for place, symbol in enumerate([*module.functions, *module.global_variables]):
+        if symbol.name.startswith("llvm."):
+            continue
+        if symbol.is_declaration:
+            needs.append(symbol.name)
+        elif symbol.name in exports:
+            symbol.linkage, symbol.name = "external", exports[symbol.name]
+        else:
+            symbol.linkage, symbol.name = "internal", f"{symbol.name[:60]}.{place}"
+    return needs
 
 
-class _Bitcode(codegen.JITCodeLibrary):
-    def _optimize_final_module(self) -> None:
-        """The caller does."""
+def _type_of(value: Any) -> Any:
+    """numba's own would work out a structured type anew each time, in a millisecond."""
+    if isinstance(value, np.void):
+        return _array_type(value.dtype, 1).dtype
+    if isinstance(value, tuple):
+        return numba.types.BaseTuple.from_types([*map(_type_of, value)], type(value))
+    if isinstance(value, np.ndarray) and value.flags.carray:
+        return _array_type(value.dtype, value.ndim)
+    return numba.typeof(value)
 
+
+@cache
+def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
+    return numba.typeof(np.empty((1,) * dimensions, dtype))
+
+
+class _Optimised(codegen.JITCodeLibrary):
     def _finalize_final_module(self) -> None:
+        """numba would load it into this process."""
         self._finalize_dynamic_globals()
         self._finalized = True
+
+
+class _Bitcode(_Optimised):
+    def _optimize_final_module(self) -> None:
+        """The caller does."""
 
 
 class _CalleePipeline(compiler.Compiler):
@@ -87,9 +109,11 @@ class _CalleePipeline(compiler.Compiler):
 
 
 class _Linkable(NamedTuple):
-    """What numba asks of a callee's compiled form."""
+    """A callee's compiled form, with what numba asks of one."""
 
+    description: Any
     signature: Any
+    library: Any
     entry_point: object
     objectmode: bool = False
 
@@ -99,12 +123,13 @@ class _Callee(registry.CPUDispatcher):
     def compile(self, arguments: tuple[Any, ...]) -> object:
         if arguments not in self.overloads:
             description, signature, library = self._loaded_or_compiled(arguments)
-            self.overloads[arguments] = linkable = _Linkable(signature, object())
+            self.overloads[arguments] = linkable = _Linkable(description, signature, library, object())
             self.targetctx.insert_user_function(linkable.entry_point, description, [library])
         return self.overloads[arguments].entry_point
 
     def _loaded_or_compiled(self, arguments: tuple[Any, ...]) -> tuple[Any, Any, Any]:
-        if content := load(path := _path(self, arguments, "bitcode")):
+        name = kernel_name(self.kernel, ", ".join(map(_spelled_type, arguments))) + ".bitcode"
+        if content := load(name):
             description, signature, bitcode = pickle.loads(content)
             library = _Bitcode(self.targetctx.codegen(), self.py_func.__qualname__)
             library._shared_module, library._finalized = llvm.parse_bitcode(bitcode), True
@@ -114,23 +139,14 @@ class _Callee(registry.CPUDispatcher):
         description.typemap = description.calltypes = None
         if not library.has_dynamic_globals:
             bitcode = library._get_module_for_linking().as_bitcode()
-            save(path, serialize.dumps((description, compiled.signature, bitcode)))
+            save(name, serialize.dumps((description, compiled.signature, bitcode)))
         return description, compiled.signature, library
 
 
-def _path(dispatcher: Any, arguments: Any, suffix: str) -> Path | None:
-    versions = numba.__version__, np.__version__, numba.config.BOUNDSCHECK
-    processor, fastmath = dispatcher.targetctx.codegen().magic_tuple(), dispatcher.targetoptions["fastmath"]
-    unlocked = ["nogil"] if dispatcher.targetoptions.get("nogil") else []
-    return kernel_path(
-        dispatcher.py_func, (versions, processor, fastmath, unlocked + [*map(_spelled, arguments)]), suffix
-    )
-
-
-def _spelled(kind: Any) -> str:
+def _spelled_type(kind: Any) -> str:
     """A type's name, with the names of a named tuple's fields, which numba's leaves out."""
     if isinstance(kind, numba.types.BaseTuple):
-        return f"{kind.__class__.__name__}{getattr(kind, 'fields', '')}({', '.join(map(_spelled, kind))})"
+        return f"{kind.__class__.__name__}{getattr(kind, 'fields', '')}({', '.join(map(_spelled_type, kind))})"
     return str(kind)
 
 
@@ -148,8 +164,3 @@ def _may_allocate(function: Callable[..., Any]) -> bool:
         callees = {getattr(caller.__globals__.get(name), "py_func", function) for name in names}
         reached += callees.difference(reached)
     return False
-
-
-@cache
-def _announce_compilation() -> None:
-    log.info("compiling numerical kernels; this happens once after an installation and takes a minute or so")

@@ -3,17 +3,13 @@
 import inspect
 import os
 from collections.abc import Callable, Sequence
-from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
-import numba
 import numpy as np
 from numpy.typing import NDArray
 
-try:
-    from streams.kernel_compiler import Kernel, NotCompiledError, may_compile
-except ImportError:  # a numba whose internals have moved: kernels are then compiled at each start
-    Kernel = None  # type: ignore[assignment,misc]
+from streams.kernel_digest import LOWERINGS
+from streams.kernel_dispatch import Kernel, NotCompiledError, may_compile
 
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = Any
@@ -61,41 +57,31 @@ def each_of(name: str, kernels: Sequence[Callable[..., Any]]) -> Callable[..., A
     return kernel(names[name])
 
 
-def direct(compiled: Function) -> Function:
-    """For calls from Python whose types never vary: after the first, they skip numba's dispatch.
+def lowered_in(module: str, lowering: str) -> None:
+    """Kernels may call the plain functions of `module`. `lowering` is imported to teach them to numba."""
+    LOWERINGS[module] = lowering
 
-    That takes longer to tell the types of a dozen arrays than many kernels take to run. Nothing checks them afterwards.
-    """
-    dispatcher: Any = compiled
+
+def direct(compiled: Function) -> Function:
+    """For calls from Python whose types never vary: after the first, nothing checks them. That saves 0.3 µs a call."""
     entry = None
 
     def call(*arguments: Any) -> Any:
         nonlocal entry
         if entry is None:
-            entry = dispatcher.compile(tuple(map(_type_of, arguments)))
+            entry = cast(Kernel, compiled).entry_point(arguments).call
         return entry(*arguments)
 
-    return cast(Function, call) if hasattr(compiled, "py_func") else compiled
-
-
-class _RecordBytes(np.ndarray):
-    record: Record
+    return cast(Function, call) if isinstance(compiled, Kernel) else compiled
 
 
 def passable(record: Record) -> Record:
-    """A stand-in to give to `direct` calls. A record itself describes all its fields at each, which takes 10 µs."""
-    if os.environ.get("NUMBA_DISABLE_JIT") == "1":
-        return record
-    stand_in = np.frombuffer(record, np.uint8).view(_RecordBytes)
-    stand_in.record = record
-    return stand_in
+    """The record itself, which is as cheap to pass as an array."""
+    return record
 
 
 def is_compiled(calls: Callable[[], object]) -> bool:
     """Whether the cache has every kernel that `calls` reaches. It is run up to the first that is missing."""
-    if Kernel is None:  # nothing can be cached, so nothing can be done ahead
-        calls()
-        return True
     token = may_compile.set(False)
     try:
         calls()
@@ -106,26 +92,7 @@ def is_compiled(calls: Callable[[], object]) -> bool:
     return True
 
 
-def _type_of(value: Any) -> Any:
-    """numba's own would work out a structured type anew each time, in a millisecond."""
-    if isinstance(value, _RecordBytes):
-        value = value.record
-    if isinstance(value, np.void):
-        return _array_type(value.dtype, 1).dtype
-    if isinstance(value, tuple):
-        return numba.types.BaseTuple.from_types([*map(_type_of, value)], type(value))
-    if isinstance(value, np.ndarray) and value.flags.carray:
-        return _array_type(value.dtype, value.ndim)
-    return numba.typeof(value)
-
-
-@cache
-def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
-    return numba.typeof(np.empty((1,) * dimensions, dtype))
-
-
 def _compiled(function: Function, **options: Any) -> Function:
     if os.environ.get("NUMBA_DISABLE_JIT") == "1":
         return function
-    options["error_model"] = "numpy"
-    return cast(Function, numba.njit(**options)(function) if Kernel is None else Kernel(function, options))
+    return cast(Function, Kernel(function, options | {"error_model": "numpy"}))

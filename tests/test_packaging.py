@@ -89,7 +89,7 @@ NORM, UNIT = "norm((3.0, 4.0, 0.0))", "unit((3.0, 4.0, 0.0))[0]"
 
 def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
     assert call_geodesy(site, tmp_path, NORM) == 5
-    [path] = tmp_path.rglob("*.dot-*.bitcode")
+    [path] = tmp_path.rglob("*.norm-*.bitcode")
     written = path.stat().st_mtime_ns
     assert call_geodesy(site, tmp_path, UNIT) == pytest.approx(0.6)
     assert path.stat().st_mtime_ns == written
@@ -97,7 +97,7 @@ def test_a_kernel_compiles_against_one_from_the_cache(site, tmp_path):
 
 def test_damaged_kernels_are_compiled_again(site, tmp_path):
     call_geodesy(site, tmp_path, NORM)
-    paths = [*tmp_path.rglob("*.norm-*.kernel"), *tmp_path.rglob("*.dot-*.bitcode")]
+    paths = [*tmp_path.rglob("*.norm-*.kernel"), *tmp_path.rglob("*.norm-*.bitcode")]
     for path, mark in zip(paths, (b"\x7fELF", b"BC\xc0\xde"), strict=True):
         path.write_bytes(path.read_bytes().replace(mark, b"harm"))
     assert call_geodesy(site, tmp_path, NORM) == 5

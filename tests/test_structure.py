@@ -32,8 +32,8 @@ def test_no_two_classes_share_a_name():
 
 
 def test_numba_is_fenced():
-    fence = {"streams/kernels.py", "streams/kernel_compiler.py"}
-    fence |= {"rtppp/estimator/kalman/simd.py", "rtppp/estimator/kalman/borrowing.py"}
+    fence = {f"streams/kernel_{part}.py" for part in ("compiler", "dispatch", "entry", "loader")}
+    fence |= {path for path in TREES if path.endswith("_lowering.py")}
     assert importers_of("numba", "llvmlite") == fence
 
 

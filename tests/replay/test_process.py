@@ -84,14 +84,15 @@ def test_a_rough_live_recording_runs_and_the_log_explains_its_trouble(tmp_path):
 
 def test_nothing_compiles_or_loads_after_the_rehearsal():
     script = f"""
-import gc, numba, pathlib
+import gc, pathlib
 from rtppp.config.loading import load_config
 from rtppp.engine import compile_kernels
 from rtppp.library import load_products
 from rtppp.replay import replay
 from streams import formats
+from streams.kernel_dispatch import Kernel
 def loaded():
-    kernels = [o for o in gc.get_objects() if isinstance(o, numba.core.dispatcher.Dispatcher)]
+    kernels = [o for o in gc.get_objects() if isinstance(o, Kernel)]
     return {{(kernel.__name__, signature) for kernel in kernels for signature in kernel.signatures}}
 compile_kernels(), formats.compile_kernels()
 config = load_config(pathlib.Path("{shared("data/cases/bjfs/streams.toml")}"), ["met.lag_s=600"])

@@ -23,7 +23,7 @@ def outer(x):
 def digest_of(source):
     names = {"__name__": "streams.example"}
     exec(source, names)
-    return digest(names["outer"].py_func)
+    return digest(names["outer"])
 
 
 @pytest.mark.parametrize(

@@ -1,12 +1,13 @@
 """Arrays whose references a kernel need not count.
 
-A kernel that makes any array counts all that it is given, atomically and at every call. A filter has twenty.
+A kernel that makes any array tests all that it is given for an owner, at every call. A filter has twenty.
 """
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
-from numba import types
-from numba.extending import lower_builtin, type_callable
+from streams.kernels import lowered_in
+
+lowered_in(__name__, f"{__name__}_lowering")
 
 Arrays = TypeVar("Arrays")
 
@@ -14,22 +15,3 @@ Arrays = TypeVar("Arrays")
 def borrowed(arrays: Arrays) -> Arrays:
     """The same tuple of arrays. They must outlive all use of it, as a kernel's arguments from Python do."""
     return arrays
-
-
-@type_callable(borrowed)  # type: ignore[untyped-decorator]
-def _type_borrowed(context: Any) -> Any:
-    return lambda arrays: arrays
-
-
-@lower_builtin(borrowed, types.BaseTuple)  # type: ignore[untyped-decorator]
-def _lower_borrowed(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    def without_owner(kind: Any, value: Any) -> Any:
-        if isinstance(kind, types.Array):
-            array = context.make_array(kind)(context, builder, value)
-            array.meminfo, array.parent = array.meminfo.type(None), array.parent.type(None)
-            return array._getvalue()
-        for place, member in enumerate(kind) if isinstance(kind, types.BaseTuple) else ():
-            value = builder.insert_value(value, without_owner(member, builder.extract_value(value, place)), place)
-        return value
-
-    return without_owner(signature.args[0], arguments[0])
