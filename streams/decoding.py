@@ -4,9 +4,13 @@ from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import TYPE_CHECKING
 
 from streams.gnss import System
-from streams.messages import Epoch, Message
+from streams.messages import Message
+
+if TYPE_CHECKING:
+    from streams.rtcm.routine import Routine
 
 
 class Content(StrEnum):
@@ -63,13 +67,12 @@ class Decoder:
     def expect(self, near: int) -> None:
         """Called again after an outage that may have lasted for days."""
 
-    def counted_types(self) -> Counter[int | str]:
-        """`types`, with the frames of routine epochs."""
-        return self.types
-
-    def routine_epoch(self, data: bytes) -> Epoch | None:
-        """A short way for unchecked bytes that are just one epoch's frames. None leaves them to `feed`."""
+    def routine(self) -> "Routine | None":
+        """A short way for the next epochs, if they may be expected to be like the last. It bypasses the decoder."""
         return None
+
+    def catch_up(self, routine: "Routine") -> None:
+        """Stand as if what has taken that way had come through `feed`."""
 
     def feed(self, data: bytes) -> list[Message]:
         """Decode one or more whole frames, whose checksums hold."""

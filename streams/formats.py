@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, compress
 from pathlib import Path
 from statistics import median_low
 
@@ -16,6 +16,7 @@ from streams.rinex import Kind, kind, read_navigation, read_observations
 from streams.rinex.header import members
 from streams.rinex.met import read_met
 from streams.rtcm.decoder import RTCM
+from streams.rtcm.routine import Routine, read_routines
 from streams.sbf.decoder import SBF
 from streams.splitting import Splitter
 from streams.ubx.decoder import UBX
@@ -48,6 +49,8 @@ class StreamDecoder:
         self._decoders: dict[int, Decoder] = {}
         self._observer: Decoder | None = None  # whose epochs count, where a receiver sends them in two formats
         self._observed = 0
+        self._routine: Routine | None = None
+        self._declined: bytes | None = None
 
     @property
     def formats(self) -> list[Format]:
@@ -72,7 +75,8 @@ class StreamDecoder:
     @property
     def types(self) -> Counter[int | str]:
         """Frames by message number or name."""
-        return sum((decoder.counted_types() for decoder in self._decoders.values()), Counter())
+        self._leave_routine()
+        return sum((decoder.types for decoder in self._decoders.values()), Counter())
 
     @property
     def epoch_open(self) -> bool:
@@ -101,21 +105,35 @@ class StreamDecoder:
 
     def expect(self, near: int) -> None:
         """Say what time it is, after an outage that may have lasted for days."""
+        self._leave_routine()
         self._near = near
         for decoder in self._decoders.values():
             decoder.expect(near)
 
     def feed(self, data: bytes) -> list[Message]:
-        if (decoder := self._observer) and not self._splitter.rest:
-            count = decoder.frames
-            if epoch := decoder.routine_epoch(data):
-                self.frames += decoder.frames - count
-                self.time = self.stamp = self._observed = epoch.time
-                return [epoch]
+        if data is not self._declined and (messages := self.feed_routine([self], [data])[0]):
+            return messages
+        self._leave_routine()
         return self._decode(self._splitter.split(data))
+
+    @staticmethod
+    def feed_routine(decoders: Sequence["StreamDecoder"], pieces: Sequence[bytes]) -> list[list[Message] | None]:
+        """A piece for each of several decoders, in one go. One that is not just a routine epoch is left to `feed`."""
+        routines = [decoder._routine or decoder._begin_routine() for decoder in decoders]
+        hopeful = [routine for routine in routines if routine]
+        read = iter(read_routines(hopeful, [*compress(pieces, routines)]) if hopeful else ())
+        found = [next(read) if routine else None for routine in routines]
+        for decoder, routine, piece, messages in zip(decoders, routines, pieces, found):
+            if routine and messages:
+                decoder.frames += routine.frames
+                decoder.time = decoder.stamp = routine.time
+            else:
+                decoder._declined = piece
+        return found
 
     def flush(self) -> list[Message]:
         """Close the open epoch, at the end of a file or when the stream pauses."""
+        self._leave_routine()
         messages = self._decode(self._splitter.split(b"", patient=False))
         for decoder in self._decoders.values():
             messages += self._passed(decoder, decoder.flush())
@@ -124,6 +142,16 @@ class StreamDecoder:
     def reset(self) -> None:
         """Forget an unfinished frame, on a new connection."""
         self._splitter.rest = b""
+
+    def _begin_routine(self) -> Routine | None:
+        self._routine = self._observer.routine() if self._observer and not self._splitter.rest else None
+        return self._routine
+
+    def _leave_routine(self) -> None:
+        routine, self._routine, self._declined = self._routine, None, None
+        if routine and routine.last and self._observer:
+            self._observer.catch_up(routine)
+            self._observed = routine.time
 
     def _decode(self, runs: list[tuple[int, bytes]]) -> list[Message]:
         messages: list[Message] = []

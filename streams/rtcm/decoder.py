@@ -1,6 +1,5 @@
 """RTCM 3 frames in, messages out."""
 
-from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
@@ -16,7 +15,7 @@ from streams.rtcm.ephemeris import KEPLER_FORMS, read_glonass, read_kepler
 from streams.rtcm.epochs import EpochAssembler
 from streams.rtcm.framing import frame, frame_end
 from streams.rtcm.parts import FIRST_MSM, joined
-from streams.rtcm.routine import Routine
+from streams.rtcm.routine import Routine, read_routines
 from streams.rtcm.scanning import BAD, CONTENT, FORM, NUMBER, OBSERVATIONS, OTHER, STAMP, START, STOP, Scanner
 from streams.rtcm.ssr_forms import FORMS, IGS_NUMBER, INTERVALS_S
 from streams.rtcm.station import STATION_NUMBERS, read_station
@@ -44,7 +43,6 @@ class RtcmDecoder(Decoder):
     """
 
     def __init__(self, near: int) -> None:
-        self._routine: Routine | None = None
         super().__init__(near)
         self._scanner = Scanner()
         self._epochs = EpochAssembler()
@@ -70,24 +68,23 @@ class RtcmDecoder(Decoder):
                 )
 
     def expect(self, near: int) -> None:
-        self._leave_routine()
         self._calendar = Calendar(near)
 
-    def routine_epoch(self, data: bytes) -> Epoch | None:
-        if self._routine is None and not (self._unusable or self._undated) and self._calendar.today == self.time:
-            self._routine = self._epochs.routine(self._scanner.channels)
-        if (routine := self._routine) is None or (epoch := routine.read(data)) is None:
+    def routine(self) -> Routine | None:
+        if self._unusable or self._undated or self._calendar.today != self.time:
             return None
-        self.time = self.stamp = epoch.time
-        self.frames += len(routine.numbers)
-        return epoch
+        return self._epochs.routine(self._scanner.channels)
 
-    def counted_types(self) -> Counter[int | str]:
-        self._leave_routine()
-        return self.types
+    def catch_up(self, routine: Routine) -> None:
+        assert routine.last
+        self.time = self.stamp = routine.time
+        self._epochs.catch_up(routine.last, routine.step)
+        self._calendar.follow(routine.time)
+        for number, count in (*((number, routine.epochs) for number in routine.numbers), *routine.described.items()):
+            self.types[number] += count
+            self.frames += count
 
     def feed(self, data: bytes) -> list[Message]:
-        self._leave_routine()
         types = self.types
         for entries, contents in self._scanner.scan(data):
             self.frames += len(entries)
@@ -104,19 +101,10 @@ class RtcmDecoder(Decoder):
         return out
 
     def flush(self) -> list[Message]:
-        self._leave_routine()
         self._take_undated()
         self._pass_epochs(self._epochs.close())
         out, self._out = self._out, []
         return out
-
-    def _leave_routine(self) -> None:
-        routine, self._routine = self._routine, None
-        if routine and routine.last:
-            self._epochs.catch_up(routine.last, routine.step)
-            self._calendar.follow(routine.time)
-            for number in routine.numbers:
-                self.types[number] += routine.epochs
 
     def _take_first(self, entry: list[int], content: Rows) -> None:
         """GLONASS tells only the time of day, so at the start it waits for another system to tell the day."""
@@ -263,7 +251,7 @@ def _may_be_of_utc_day(entry: list[int]) -> bool:
 
 def _rehearse() -> None:
     RtcmDecoder(0).feed(frame(b""))
-    Routine(0, 0, [1077], Scanner().channels).read(b"")
+    read_routines([Routine(0, 0, [1077], Scanner().channels)], [b""])
     read_vtec(bytes(24), igs=False)
     joined(2 * [(0, 1077, int(System.GPS), 0, np.zeros(1, SIGNAL), 0, 1)])
 

@@ -8,7 +8,7 @@ from streams.rtcm.parts import NUMBER, STATION, EpochPart
 STATION_NUMBERS = frozenset((1005, 1006, 1007, 1008, 1033))
 
 
-@lru_cache(2048)
+@lru_cache(1 << 15)  # a network's streams repeat theirs in turn, and reading one takes long
 def read_station(number: int, payload: bytes) -> StationInfo | None:
     """None for a bad message. The position is that of the antenna reference point."""
     from pyrtcm import RTCMMessage, RTCMMessageError, RTCMTypeError

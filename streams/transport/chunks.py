@@ -1,6 +1,7 @@
 """HTTP's chunked transfer coding, which NTRIP 2 uses."""
 
 import re
+from functools import lru_cache
 
 from streams.transport.failures import Cause, SourceError
 
@@ -20,20 +21,21 @@ def chunk(data: bytes) -> bytes:
 class Dechunker:
     """Takes a body in any pieces. Data passes at once: only an unfinished size line is ever held."""
 
+    __slots__ = ("_held", "_is_between", "_remaining", "end")
+
     def __init__(self) -> None:
         self.end: SourceError | None = None
         """Set by the last chunk or by a broken one. The data before it has been returned."""
         self._remaining = 0
         self._held = b""
+        self._is_between = True  # two chunks
 
     def feed(self, data: bytes) -> bytes:
-        if self._held:
-            data, self._held = self._held + data, b""
-        if not (self._remaining or self.end) and (line := _SIZE_LINE.match(data, 0, MAX_SIZE_LINE)):
-            size = int(line[1], 16)
-            if size == len(data) - line.end() - 2 > 0 and data.endswith(b"\r\n"):  # one whole chunk, as is usual
-                return data[-2 - size : -2]
-        pieces = []
+        if self._is_between:
+            lines = _size_lines(len(data))
+            if data.startswith(lines) and data.endswith(b"\r\n"):  # one whole chunk, as is usual
+                return data[len(lines[0]) : -2]
+        data, self._held, pieces = self._held + data, b"", []
         at = 0
         while at < len(data) and not self.end:
             if self._remaining:
@@ -51,4 +53,14 @@ class Dechunker:
                 break
             else:
                 self.end = SourceError(Cause.BAD_REPLY, "the caster's chunks are malformed: try ?version=1 in the URL")
+        self._is_between = not (self._remaining or self.end) and self._held in (b"", b"\r\n")
         return b"".join(pieces)
+
+
+@lru_cache(maxsize=4096)
+def _size_lines(length: int) -> tuple[bytes, ...]:
+    """How a chunk begins that takes so many bytes in all."""
+    for digits in range(1, 7):
+        if (size := length - digits - 4) > 0 and len(line := b"%X\r\n" % size) == digits + 2:
+            return line, line.lower()
+    return ()

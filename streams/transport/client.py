@@ -8,11 +8,12 @@ from dataclasses import replace
 
 from streams.transport.address import Address
 from streams.transport.backoff import Backoff
-from streams.transport.connection import READ_SIZE, Connection, NtripConnection
+from streams.transport.connection import Connection, NtripConnection
 from streams.transport.failures import Cause, SourceError
 from streams.transport.files import read_pieces
-from streams.transport.flow import Consumer, Health, Valve
+from streams.transport.flow import READ_SIZE, Consumer, Health, Valve
 from streams.transport.ntrip import no_mountpoint
+from streams.transport.poller import Poller
 from streams.transport.settings import Settings
 from streams.transport.sourcetable import StreamEntry
 
@@ -20,13 +21,18 @@ log = logging.getLogger(__name__)
 
 
 async def follow(
-    address: Address, consumer: Consumer, settings: Settings, health: Health, valve: Valve | None = None
+    address: Address,
+    consumer: Consumer,
+    settings: Settings,
+    health: Health,
+    valve: Valve | None = None,
+    poller: Poller | None = None,
 ) -> None:
     """Feed the consumer until cancelled, reconnecting after every failure. Only a file source returns, at its end.
 
     Each cause is logged once in an outage, and so is the recovery.
     """
-    source = _Source(address, consumer, settings, health, valve or Valve())
+    source = _Source(address, consumer, settings, health, valve or Valve(), poller)
     backoff = Backoff(settings)
     while error := await source.attempt():
         health.failures[error.cause] += 1
@@ -92,6 +98,7 @@ class _Source:
         settings: Settings,
         health: Health,
         valve: Valve,
+        poller: Poller | None = None,
         quiet: bool = False,
     ) -> None:
         self.address = address
@@ -102,6 +109,8 @@ class _Source:
         self._settings = settings
         self._health = health
         self._valve = valve
+        self._poller = poller
+        self._connection: Connection | None = None
         self._quiet = quiet
         self._chosen_version = address.version or settings.ntrip_version
         self._version = self._chosen_version or 2
@@ -119,9 +128,10 @@ class _Source:
                 return await self._read_files()
             if self.address.is_ntrip:
                 return await self._ask_caster()
-            return await Connection(self.address, self._settings, self._deliver, self._valve).run()
+            self._connection = Connection(self.address, self._settings, self._deliver, self._valve)
+            return await self._connection.run()
         finally:
-            self._health.connected = False
+            self._health.connected, self._connection = False, None
 
     def flowed_s(self) -> float | None:
         return None if self._flowing_since is None else time.monotonic() - self._flowing_since
@@ -136,6 +146,7 @@ class _Source:
 
     async def _ask_caster(self) -> SourceError:
         connection = NtripConnection(self.address, self._settings, self._deliver, self._valve, self._version)
+        self._connection = connection
         error = await connection.run()
         self.table = connection.table if not self.address.path else None
         self._saw_table = connection.table is not None
@@ -186,4 +197,6 @@ class _Source:
             if not self._quiet:
                 log.info("%s: %s", self.address, "receiving again" if self.reported else "receiving")
             self.reported.clear()
+        if frames and self._connection and self._poller and self._poller.is_running:
+            self._connection.hand_over(self._poller, self._consumer, health)
         return frames

@@ -1,6 +1,6 @@
 """One connection to a source, from its opening to its failure.
 
-A read costs one callback and no task or timer: the task that waits in `run` wakes only when something is due.
+A read costs no task or timer: the task that waits in `run` wakes only when something is due.
 """
 
 import asyncio
@@ -17,17 +17,17 @@ from pathlib import Path
 from typing import cast
 
 from streams.transport.address import Address, Scheme
+from streams.transport.chunks import Dechunker
 from streams.transport.failures import Cause, SourceError, explain, reason
-from streams.transport.flow import Valve
+from streams.transport.flow import READ_SIZE, Consumer, Health, Valve
 from streams.transport.ntrip import gga_sentence, no_mountpoint, refusal, request
+from streams.transport.poller import Poller, Tap
 from streams.transport.proxy import Proxy
 from streams.transport.reply import Reply, web_page
 from streams.transport.serial_port import open_serial_port
 from streams.transport.settings import Settings
 from streams.transport.sourcetable import END, MAX_SOURCETABLE, StreamEntry, parse_sourcetable
 
-READ_SIZE = 16 << 10
-"""Small enough that a source which is far ahead cannot keep the others waiting."""
 _STUCK = 16 << 10  # unsent bytes
 
 log = logging.getLogger(__name__)
@@ -74,6 +74,7 @@ class Connection(asyncio.BufferedProtocol):
         self._forwarder: Proxy | None = None  # a proxy that grants no tunnel, and passes the request on
         self._last_frame_at = 0.0
         self._junk = 0  # bytes since the last valid frame
+        self._tap: Tap | None = None
 
     async def run(self) -> SourceError:
         """Connect, read for as long as it goes well, and return why it ended."""
@@ -87,7 +88,10 @@ class Connection(asyncio.BufferedProtocol):
         except OSError as error:
             return explain(error, self.address)
         finally:
+            if self._tap:
+                self._tap.poller.settle(self._tap)
             self._ended.cancel()
+            self._untap()
             self._valve.attach(None)
             if self._transport and self.address.scheme is Scheme.SERIAL:
                 self._transport.close()
@@ -120,6 +124,7 @@ class Connection(asyncio.BufferedProtocol):
         self._last_frame_at = next_send = time.monotonic()
         while not self._ended.done():
             now = time.monotonic()
+            self._note_tap()
             quiet_since = now if self._valve.paused else max(self._last_frame_at, self._valve.resumed_at)
             due = quiet_since + self._patience_s()
             if now >= due:
@@ -149,10 +154,31 @@ class Connection(asyncio.BufferedProtocol):
         self.data_received(self._buffer[:nbytes].tobytes())
 
     def data_received(self, data: bytes) -> None:
+        if self._tap:
+            self._tap.poller.offer(self._tap, data)
+        else:
+            self._guarded(self._receive, data)
+
+    def hand_over(self, poller: Poller, consumer: Consumer, health: Health) -> None:
+        """From now on the stream goes through the poller, which also reads the socket if that is plain TCP."""
+        if self._tap or self._ended.done() or not (transport := self._transport) or transport.is_closing():
+            return
+        is_plain = poller.reads_sockets and self.address.scheme not in (Scheme.NTRIP_TLS, Scheme.SERIAL)
+        descriptor = transport.get_extra_info("socket").fileno() if is_plain else -1
+        self._tap = Tap(poller, descriptor, self, self._chunks(), consumer, health)
+        if is_plain:
+            transport.pause_reading()
+            poller.add(self._tap)
+            self._valve.attach(self._tap)
+
+    def take_body(self, data: bytes) -> None:
+        self._guarded(self._receive_body, data)
+
+    def _guarded(self, receive: Callable[[bytes], None], data: bytes) -> None:
         if self._ended.done():
             return
         try:
-            self._receive(data)
+            receive(data)
         except SourceError as error:
             self._end(error)
         except Exception as error:  # a fault in handling one stream must not take the others down
@@ -160,14 +186,34 @@ class Connection(asyncio.BufferedProtocol):
             self._end(SourceError(Cause.INTERNAL, f"rtppp failed on its data ({error!r}): -v shows where"))
 
     def connection_lost(self, exc: Exception | None) -> None:
+        if self._tap:
+            self._tap.poller.settle(self._tap)
         if not self._ended.done():
             self._end(self._closed(exc))
+
+    def _untap(self) -> None:
+        """Before the socket is closed, since another may get its descriptor."""
+        if self._tap:
+            self._tap.poller.drop(self._tap)
+            self._valve.attach(None)
+
+    def _note_tap(self) -> None:
+        if self._tap and self._tap.heard_at > self._last_frame_at:
+            self._last_frame_at, self._junk = self._tap.heard_at, 0
+
+    def _chunks(self) -> Dechunker | None:
+        return None
 
     def _end(self, error: SourceError) -> None:
         if not self._ended.done():
             self._ended.set_result(error.with_traceback(None))
+        self._untap()
 
     def _receive(self, data: bytes) -> None:
+        self._receive_body(data)
+
+    def _receive_body(self, data: bytes) -> None:
+        self._note_tap()
         if self._deliver(data):
             self._last_frame_at = time.monotonic()
             self._junk = 0
@@ -217,10 +263,14 @@ class NtripConnection(Connection):
 
     def _receive(self, data: bytes) -> None:
         data = self.reply.feed(data)
-        if not self._streaming:
-            data = self._judge(data)
+        self._receive_body(data if self._streaming else self._judge(data))
+
+    def _chunks(self) -> Dechunker | None:
+        return self.reply.chunks
+
+    def _receive_body(self, data: bytes) -> None:
         if data:
-            super()._receive(data)
+            super()._receive_body(data)
             self._flowed = self._flowed or not self._junk
         if self.reply.chunks and self.reply.chunks.end:
             raise self._finish_table() if self._is_table() else self.reply.chunks.end

@@ -8,6 +8,9 @@ from typing import Protocol
 
 from streams.transport.failures import Cause
 
+READ_SIZE = 16 << 10
+"""Small enough that a source which is far ahead cannot keep the others waiting."""
+
 
 class Consumer(Protocol):
     def feed(self, data: bytes) -> int:
@@ -31,6 +34,14 @@ class Health:
     """The present trouble in words; None again once frames flow."""
 
 
+class Pausable(Protocol):
+    def is_closing(self) -> bool: ...
+
+    def pause_reading(self) -> None: ...
+
+    def resume_reading(self) -> None: ...
+
+
 class Valve:
     """Back-pressure. While it is paused nothing is read, so TCP holds the sender back, and no timeout runs."""
 
@@ -39,7 +50,7 @@ class Valve:
         self.resumed_at = 0.0
         self._open = asyncio.Event()
         self._open.set()
-        self._transport: asyncio.ReadTransport | None = None
+        self._transport: Pausable | None = None
 
     def pause(self) -> None:
         if not self.paused:
@@ -59,7 +70,7 @@ class Valve:
     async def wait_open(self) -> None:
         await self._open.wait()
 
-    def attach(self, transport: asyncio.ReadTransport | None) -> None:
+    def attach(self, transport: Pausable | None) -> None:
         self._transport = transport
         if transport and self.paused:
             transport.pause_reading()

@@ -28,7 +28,7 @@ def now():
 def rig():
     times, clock = [], StreamClock(None)
     pool = SimpleNamespace(
-        observe=lambda station, message, arrival: times.append(message.time),
+        observe_all=lambda arrivals, arrival: times.extend(message.time for _, message in arrivals),
         share=lambda message, source, arrival: times.append(message.toe),
         throttle=lambda *_, **__: None,
     )

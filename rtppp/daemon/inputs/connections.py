@@ -1,7 +1,7 @@
 """The live sources of a configuration, each connected once however many use it."""
 
 import asyncio
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
@@ -15,6 +15,7 @@ from rtppp.daemon.workers.pool import WorkerPool
 from streams.transport.address import Address, parse_address
 from streams.transport.client import follow
 from streams.transport.flow import Consumer
+from streams.transport.poller import Poller
 from streams.transport.recording import Recorder, source_name
 from streams.transport.settings import Settings
 
@@ -75,6 +76,7 @@ class Sources:
         self._links: dict[str, _Link] = {}
         self._early: list[EarlyBytes] = []
         self._reviewed = 0
+        self._poller = Poller(self._feed_all)
         clock.on_overruled = self._redate
 
     def __iter__(self) -> Iterator[Source]:
@@ -102,13 +104,14 @@ class Sources:
             consumer: Consumer = source
             if early and not need.is_sensor:
                 self._early.append(consumer := EarlyBytes(source))
-            task = asyncio.create_task(_follow(source, consumer, need.settings, delay_s))
+            task = asyncio.create_task(self._follow(source, consumer, need.settings, delay_s))
             self._links[key] = _Link(source, need, task)
 
     def tick(self, now: float) -> None:
-        sources = list(self)
+        sources = [link.source for link in self._links.values()]
         for source in sources:
-            source.tick(now)
+            if source.needs_tick:
+                source.tick(now)
         first = self._reviewed if self._reviewed < len(sources) else 0
         self._reviewed = first + REVIEWS_PER_TICK
         for source in sources[first : self._reviewed]:
@@ -118,13 +121,19 @@ class Sources:
         """In the order of `needs`, so the corrections come first."""
         while self._early:
             self._early.pop(0).release()
+        self._poller.start()
 
     async def close(self) -> None:
         for link in self._links.values():
             link.task.cancel()
         await asyncio.gather(*(link.task for link in self._links.values()), return_exceptions=True)
+        self._poller.close()
         for source in self:
             source.restart()
+
+    def _feed_all(self, consumers: Sequence[Consumer], pieces: Sequence[bytes]) -> list[int]:
+        sources = [each.source if type(each) is EarlyBytes else each for each in consumers]
+        return GnssSource.feed_all(self._pool, sources, pieces)
 
     def _redate(self, near: int) -> None:
         if self.recorder:
@@ -145,7 +154,6 @@ class Sources:
         source.address, source.rank, source.sole = need.address, need.rank, need.sole
         source.stations = [self._pool.stations[name] for name in need.stations]
 
-
-async def _follow(source: Source, consumer: Consumer, settings: Settings, delay_s: float) -> None:
-    await asyncio.sleep(delay_s)
-    await follow(source.address, consumer, settings, source.health, source.valve)
+    async def _follow(self, source: Source, consumer: Consumer, settings: Settings, delay_s: float) -> None:
+        await asyncio.sleep(delay_s)
+        await follow(source.address, consumer, settings, source.health, source.valve, self._poller)

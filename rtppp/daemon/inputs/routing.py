@@ -2,12 +2,13 @@
 
 import math
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
+from typing import cast
 
 from rtppp.archive.keeper import RinexArchive
 from rtppp.daemon.inputs.stream_time import StreamClock
-from rtppp.daemon.workers.pool import SupervisedStation, WorkerPool
+from rtppp.daemon.workers.pool import BACKLOG_LIMIT, SupervisedStation, WorkerPool
 from streams.damage import TroubleLog
 from streams.decoding import Content
 from streams.formats import StreamDecoder
@@ -48,6 +49,7 @@ class Source:
         self.archive: RinexArchive | None = None
         self.troubles: list[str] = []
         """What is wrong with its content at present."""
+        self.needs_tick = False
         self._pool = pool
 
     @property
@@ -96,7 +98,7 @@ class GnssSource(Source):
 
     def feed(self, data: bytes) -> int:
         decoder, arrival = self._decoder, time.monotonic()
-        before = decoder.frames
+        before, self.needs_tick = decoder.frames, True
         try:
             messages = decoder.feed(data)
         finally:
@@ -120,6 +122,34 @@ class GnssSource(Source):
             self._clock.follow(decoder.time)
         return frames
 
+    @staticmethod
+    def feed_all(pool: WorkerPool, consumers: Sequence[object], pieces: Sequence[bytes]) -> list[int]:
+        """Take the routine epochs of a burst in one go. Answers the frames of each piece; 0 leaves it to `feed`."""
+        places = [place for place, each in enumerate(consumers) if type(each) is GnssSource and not each._undated]
+        sources, arrival = cast(list[GnssSource], [consumers[place] for place in places]), time.monotonic()
+        decoders, counts = [source._decoder for source in sources], [0] * len(pieces)
+        before = [decoder.frames for decoder in decoders]
+        read = StreamDecoder.feed_routine(decoders, [pieces[place] for place in places])
+        arrivals, taken = [], []
+        for place, source, decoder, frames, messages in zip(places, sources, decoders, before, read):
+            if messages:
+                counts[place] = decoder.frames - frames
+                source._heard, source._idle_since = arrival, math.inf
+                taken.append((source, pieces[place], messages))
+                for station in source.stations:
+                    for message in messages:
+                        arrivals.append((station, message))
+        pool.observe_all(arrivals, arrival)
+        is_behind = max([station.waiting for station, _ in arrivals], default=0) > BACKLOG_LIMIT
+        for source, piece, messages in taken:
+            if source.record:
+                source.record(piece, source._decoder.suffix)
+            if is_behind or source.archive:
+                source._after_routing(messages)
+        if taken and (stream_time := source._decoder.time):
+            source._clock.follow(stream_time)
+        return counts
+
     def restart(self) -> None:
         self._route(self._decoder.flush(), self._heard)
         self._decoder.reset()
@@ -131,6 +161,7 @@ class GnssSource(Source):
             self._route(self._decoder.flush(), self._heard)
         if self._undated:
             self._release(self._undated, now)
+        self.needs_tick = bool(self._undated) or self._decoder.epoch_open
 
     def review(self) -> None:
         self.troubles = self._decoder.troubles() or [*self._lacks()] or [*self._idleness()]
@@ -172,19 +203,23 @@ class GnssSource(Source):
         if self._undated:
             self._undated.messages += messages
             return
-        pool, rank = self._pool, self.rank
+        pool, rank, arrivals = self._pool, self.rank, list[tuple[SupervisedStation, Message]]()
         for message in messages:
             if isinstance(message, StationMessage):
                 self._idle_since = math.inf if isinstance(message, Epoch) else self._idle_since
-                for station in self.stations:
-                    pool.observe(station, message, arrival)
+                arrivals += [(station, message) for station in self.stations]
             elif rank is not None:
                 pool.correct(message, rank, self._label, arrival)
             elif not isinstance(message, SsrMessage | Vtec):
                 pool.share(message, self._label, arrival)
+        if arrivals:
+            pool.observe_all(arrivals, arrival)
+        self._after_routing(messages)
+
+    def _after_routing(self, messages: list[Message]) -> None:
         if self.archive:
             self.archive.take([station.config.name for station in self.stations], messages)
-        pool.throttle(self.valve, self.stations, corrects=rank is not None)
+        self._pool.throttle(self.valve, self.stations, corrects=self.rank is not None)
 
 
 class SensorSource(Source):

@@ -88,9 +88,6 @@ class WorkerPool:
         if station.worker.up:
             station.worker.order(Solver.remove_station, name)
 
-    def observe(self, station: SupervisedStation, message: Message, arrival: float) -> None:
-        self.observe_all([(station, message)], arrival)
-
     def observe_all(self, arrivals: Iterable[tuple[SupervisedStation, Message]], arrival: float) -> None:
         """What a burst brought, in one order for each worker."""
         shares: dict[Worker, list[tuple[str, Message]]] = {worker: [] for worker in self.workers if worker.up}

@@ -7,20 +7,24 @@ import pytest
 
 from streams.formats import StreamDecoder
 from streams.gpstime import DAY, HOUR, SECOND, WEEK
+from streams.messages import StationInfo
 from streams.rtcm.decoder import RTCM, RtcmDecoder
+from streams.rtcm.encoding.descriptions import encode_station
+from streams.rtcm.framing import frame
+from streams.rtcm.routine import read_routines
 from streams.splitting import Splitter
 from tests.needs import shared
 from tests.streams.rtcm.made_up import T0, comparable, msm, patched
 
 MANY = " ".join(f"C{number:02}" for number in range(6, 42))
+DESCRIPTION = encode_station(StationInfo((4e6, 1e6, 4.8e6), antenna="TRM59800.00     NONE", receiver="A RECEIVER"))
 
 
 def both_ways(pieces, near, monkeypatch):
     """Returns the number of pieces that took the short way."""
-    short, taken = RtcmDecoder.routine_epoch, []
+    taken = []
 
-    def decoded(routine_epoch):
-        monkeypatch.setattr(RtcmDecoder, "routine_epoch", routine_epoch)
+    def decoded():
         decoder, found = StreamDecoder(near), []
         for piece in pieces:
             messages = decoder.flush() if piece is None else decoder.feed(piece)
@@ -28,11 +32,14 @@ def both_ways(pieces, near, monkeypatch):
             found.append((comparable(messages), decoder.time, decoder.stamp, decoder.epoch_open, counts))
         return found, decoder.troubles(), decoder.types
 
-    def counted(decoder, data):
-        taken.append(short(decoder, data))
-        return taken[-1]
+    def counted(routines, pieces):
+        taken.extend(read := read_routines(routines, pieces))
+        return read
 
-    assert decoded(counted) == decoded(lambda decoder, data: None)
+    monkeypatch.setattr("streams.formats.read_routines", counted)
+    short = decoded()
+    monkeypatch.setattr(RtcmDecoder, "routine", lambda decoder: None)
+    assert short == decoded()
     monkeypatch.undo()
     return sum(map(bool, taken))
 
@@ -42,6 +49,26 @@ def test_a_steady_stream_takes_it_across_the_end_of_the_week(satellites, monkeyp
     start = T0 - T0 % WEEK + WEEK - 20 * SECOND
     pieces = [b"".join(msm(start + second * SECOND, satellites, "1C 2I 7I")) for second in range(60)]
     assert both_ways(pieces, start, monkeypatch) == 59
+
+
+def test_the_description_may_stand_before_or_after(monkeypatch):
+    epochs = [b"".join(msm(T0 + second * SECOND, "G05 E11")) for second in range(3)]
+    assert both_ways([epochs[0], DESCRIPTION + epochs[1], epochs[2] + DESCRIPTION], T0, monkeypatch) == 2
+
+
+def test_many_streams_in_one_call_give_what_each_gives_alone():
+    """More than the kernel has room for at once, with some that are not routine among them."""
+    choice, count = random.Random(1), 600
+    skies = [choice.choice(["G05", "G05 R07 E11", f"G05 {MANY}"]) for _ in range(count)]
+    together, alone = ([StreamDecoder(T0) for _ in skies] for _ in range(2))
+    for second in range(3):
+        epochs = {sky: b"".join(msm(T0 + second * SECOND, sky)) for sky in set(skies)}
+        pieces = [epochs[sky][: -1 if place % 7 == second else None] for place, sky in enumerate(skies)]
+        read = StreamDecoder.feed_routine(together, pieces)
+        assert (sum(map(bool, read)) > count // 2) == (second > 0)
+        for one, other, piece, messages in zip(together, alone, pieces, read):
+            assert comparable(messages or one.feed(piece)) == comparable(other.feed(piece))
+            assert (one.frames, one.time) == (other.frames, other.time)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -56,7 +83,7 @@ def test_a_stream_with_faults(seed, monkeypatch):
             case 1:
                 frames[2] = msm(time + choice.choice([-1, 1, 14]) * SECOND, "E11")[0]
             case 2:
-                frames = [patched(frame, 12, 12, 7) for frame in frames]  # the station
+                frames = [patched(each, 12, 12, 7) for each in frames]  # the station
             case 3:
                 frames[place] = patched(frames[place := choice.randrange(3)], 54, 1, place == 2)  # "more"
             case 4:
@@ -70,6 +97,10 @@ def test_a_stream_with_faults(seed, monkeypatch):
             case 7:
                 pieces.append(b"".join(frames))
                 frames = msm(time, "C21")
+            case 8 | 9 | 10:
+                frames.insert(choice.choice([0, 1, 3]), DESCRIPTION)
+            case 11:
+                frames.insert(choice.choice([0, 3]), frame(b"\x3e\xd0\0\0"))  # a 1005 that is too short
         pieces.append(b"".join(frames))
     assert both_ways(pieces, T0, monkeypatch) > 0
 

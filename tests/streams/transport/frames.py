@@ -9,6 +9,7 @@ from pyrtcm import calc_crc24q
 from streams.transport.address import parse_address
 from streams.transport.client import follow
 from streams.transport.flow import Health
+from streams.transport.poller import Poller
 
 SIZE = 46
 
@@ -68,13 +69,24 @@ async def until(condition, seconds=60):
         await asyncio.sleep(0.005)
 
 
+def feed_all(consumers, pieces):
+    """Like the daemon, it takes only what is plain: here, whole frames for a collector."""
+    return [
+        consumer.feed(piece) if type(consumer) is Collector and not consumer.rest and piece in _KNOWN else 0
+        for consumer, piece in zip(consumers, pieces)
+    ]
+
+
 @contextlib.asynccontextmanager
-async def following(url, settings, consumer=None, valve=None):
+async def following(url, settings, consumer=None, valve=None, poller=None):
     consumer, health = consumer or Collector(), Health()
-    task = asyncio.create_task(follow(parse_address(url), consumer, settings, health, valve))
+    (used := poller or Poller(feed_all)).start()
+    task = asyncio.create_task(follow(parse_address(url), consumer, settings, health, valve, used))
     try:
         yield consumer, health
     finally:
         task.cancel()
         with contextlib.suppress(asyncio.CancelledError):
             await task
+        if not poller:
+            used.close()

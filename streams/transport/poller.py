@@ -1,0 +1,186 @@
+"""Reads the sockets of many streams in one go, so that a burst of epochs costs a few wake-ups and calls, not one each.
+
+A connection is opened, judged and ended by asyncio. In between, while it only streams, its socket is read here.
+What asyncio has to read, such as TLS, is gathered over one turn of the event loop.
+"""
+
+import asyncio
+import logging
+import os
+import select
+import time
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, Protocol, TypeAlias
+
+from streams.transport.chunks import Dechunker
+from streams.transport.flow import READ_SIZE, Consumer, Health
+
+MOST_AT_ONCE = 256
+CROWD, GATHER_S = 4, 0.004
+"""When so many streams have spoken within so long, the next ones are left to gather for as long."""
+
+FeedAll: TypeAlias = Callable[[Sequence[Any], Sequence[bytes]], Sequence[int]]
+"""Offers a piece to each of several consumers. Answers how many frames each took, or 0 to be fed it singly."""
+
+log = logging.getLogger(__name__)
+
+
+class Streaming(Protocol):
+    """What the poller asks of a connection."""
+
+    def take_body(self, data: bytes) -> None: ...
+
+    def connection_lost(self, exc: Exception | None) -> None: ...
+
+
+class Tap:
+    """A connection's socket at the poller. To a valve it is the transport."""
+
+    __slots__ = ("chunks", "connection", "consumer", "descriptor", "health", "heard_at", "poller")
+
+    def __init__(
+        self,
+        poller: "Poller",
+        descriptor: int,
+        connection: Streaming,
+        chunks: Dechunker | None,
+        consumer: Consumer,
+        health: Health,
+    ) -> None:
+        self.descriptor, self.connection, self.chunks = descriptor, connection, chunks
+        self.consumer, self.health = consumer, health
+        self.heard_at = 0.0
+        """When its consumer last took a piece together with others."""
+        self.poller = poller
+
+    def is_closing(self) -> bool:
+        return False
+
+    def pause_reading(self) -> None:
+        self.poller.drop(self)
+
+    def resume_reading(self) -> None:
+        self.poller.add(self)
+
+
+class Poller:
+    """It takes no connection before `start`. To read sockets itself it needs epoll."""
+
+    def __init__(self, feed_all: FeedAll) -> None:
+        self.is_running = False
+        self._feed_all = feed_all
+        self._offered: dict[Tap, bytes] = {}
+        self._epoll: select.epoll | None = None
+        self._taps: dict[int, Tap] = {}
+        self._lately: set[int] = set()  # the descriptors that have been read
+        self._lately_since = 0.0
+        self._timer: asyncio.TimerHandle | None = None
+
+    @property
+    def reads_sockets(self) -> bool:
+        return self._epoll is not None
+
+    def start(self) -> None:
+        if hasattr(select, "epoll") and not self.is_running:
+            self._epoll = select.epoll()
+            asyncio.get_running_loop().add_reader(self._epoll, self._wake)
+        self.is_running = True
+
+    def close(self) -> None:
+        if self._timer:
+            self._timer.cancel()
+        if self._epoll:
+            asyncio.get_running_loop().remove_reader(self._epoll)
+            self._epoll.close()
+        self.is_running, self._epoll, self._timer, self._taps = False, None, None, {}
+
+    def add(self, tap: Tap) -> None:
+        if self._epoll and tap.descriptor not in self._taps:
+            self._epoll.register(tap.descriptor, select.EPOLLIN)
+            self._taps[tap.descriptor] = tap
+
+    def drop(self, tap: Tap) -> None:
+        if self._epoll and self._taps.get(tap.descriptor) is tap:
+            self._epoll.unregister(self._taps.pop(tap.descriptor).descriptor)
+
+    def offer(self, tap: Tap, piece: bytes) -> None:
+        """What asyncio has read."""
+        self.settle(tap)
+        if not self._offered:
+            asyncio.get_running_loop().call_soon(self._take_offered)
+        self._offered[tap] = piece
+
+    def settle(self, tap: Tap) -> None:
+        """Deliver now what it has offered."""
+        if tap in self._offered:
+            self._take_offered()
+
+    def _take_offered(self) -> None:
+        offered, self._offered = self._offered, {}
+        self._deliver(offered.items())
+
+    def _wake(self) -> None:
+        """A lone stream is read at once, however it cuts its epochs."""
+        assert self._epoll
+        if (now := time.monotonic()) - self._lately_since > GATHER_S:
+            self._lately, self._lately_since = set(), now
+        self._lately.update(self._read())
+        if len(self._lately) >= CROWD:
+            asyncio.get_running_loop().remove_reader(self._epoll)
+            self._gather(now)
+
+    def _gather(self, began: float) -> None:
+        """Without a pause if reading has taken that long already."""
+        self._timer = asyncio.get_running_loop().call_later(began + GATHER_S - time.monotonic(), self._take_gathered)
+
+    def _take_gathered(self) -> None:
+        assert self._epoll
+        began, loop = time.monotonic(), asyncio.get_running_loop()
+        count = len(self._read())
+        if count >= CROWD:
+            self._gather(began - GATHER_S * (count == MOST_AT_ONCE))
+        else:
+            loop.add_reader(self._epoll, self._wake)
+
+    def _read(self) -> list[int]:
+        """Once from each socket that has something. Returns their descriptors."""
+        assert self._epoll
+        descriptors = [descriptor for descriptor, _ in self._epoll.poll(0, MOST_AT_ONCE)]
+        pieces, read = [], os.read
+        for tap in [self._taps[descriptor] for descriptor in descriptors]:
+            try:
+                if piece := read(tap.descriptor, READ_SIZE):
+                    pieces.append((tap, piece))
+                else:
+                    tap.connection.connection_lost(None)
+            except BlockingIOError:
+                pass
+            except OSError as error:
+                tap.connection.connection_lost(error)
+        self._deliver(pieces)
+        return descriptors
+
+    def _deliver(self, received: Iterable[tuple[Tap, bytes]]) -> None:
+        taps, pieces = [], []
+        for tap, piece in received:
+            body = chunks.feed(piece) if (chunks := tap.chunks) else piece
+            if not body or (chunks and chunks.end):
+                tap.connection.take_body(body)
+            else:
+                taps.append(tap)
+                pieces.append(body)
+        if not taps:
+            return
+        try:
+            counts = self._feed_all([tap.consumer for tap in taps], pieces)
+        except Exception:  # fed singly, only the stream that is at fault is ended
+            log.exception("rtppp failed on the data of several streams; each is tried alone")
+            counts = [0] * len(taps)
+        now = time.monotonic()
+        for tap, piece, frames in zip(taps, pieces, counts):
+            if frames:
+                health, tap.heard_at = tap.health, now
+                health.bytes += len(piece)
+                health.frames += frames
+            else:
+                tap.connection.take_body(piece)
