@@ -36,6 +36,8 @@ from tests.brokers import Mosquitto
 from tests.daemon.rig import Daemon
 
 SPREAD_S = 0.05
+TICK_S = 0.0002
+"""The generator sleeps no shorter, since a wake-up costs as much as an epoch."""
 SCRAPE_S = 15
 SITES = 250
 """So many are simulated. More stations repeat their bytes, each with its own connection and filter."""
@@ -87,7 +89,7 @@ async def send(streams, corrections, mountpoints, daemon):
         corrections.publish(streams.corrections[second])
         for due, station in zip(dues, order):
             if (early := due - time.monotonic()) > 0:
-                time.sleep(early)  # noqa: ASYNC251 - the event loop's timers are too coarse
+                time.sleep(max(early, TICK_S))  # noqa: ASYNC251 - the event loop's timers are too coarse
             moments.append(time.monotonic())
             mountpoints[station].publish(epochs[station % sites])
         sent[second, order] = moments
@@ -121,7 +123,9 @@ async def measure(streams, count, broker, listener, folder, settings, checkout):
 def run(streams, count, settings, checkout=None):
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
         pipe, far_end = multiprocessing.Pipe()
-        listener = multiprocessing.get_context("fork").Process(target=listen, args=(broker.port, far_end), daemon=True)
+        listener = multiprocessing.get_context("fork").Process(
+            target=listen, args=(broker.port, far_end, count >= 100), daemon=True
+        )
         listener.start()
         pipe.recv()
         sent, spent, memory = asyncio.run(measure(streams, count, broker, listener, Path(folder), settings, checkout))
