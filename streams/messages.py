@@ -177,7 +177,7 @@ SATELLITE_SERVICES = (MADOCA, HAS)
 """Best first: MADOCA has more systems, and phase biases."""
 
 
-@dataclass(frozen=True, slots=True, eq=False)
+@dataclass(slots=True, eq=False)  # frozen, it would take longer to make than to decode
 class SsrMessage:
     """State-space corrections of one kind for one system. Whatever their format, the signs are RTCM's."""
 

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from rtppp.geodesy import EARTH_ROTATION, Vector, add, dot, scale, subtract, vector
+from rtppp.geodesy import EARTH_ROTATION, Vector, add, dot, scale, vector
 from rtppp.models.relativity import keplerian_clock, relativistic_clock
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.gpstime import BEIDOU_LAG, SECOND, WEEK
@@ -28,6 +28,7 @@ GLONASS_J2 = 1.0826257e-3
 GLONASS_RADIUS = 6_378_136.0  # m
 GLONASS_GM = 3.9860044e14  # m³/s²
 BEIDOU_GLONASS_ROTATION = 7.292115e-5  # rad/s
+_GEO_TILT = math.radians(5.0)
 
 
 def ephemeris_row(message: Ephemeris, received: int = 0) -> Rows:
@@ -49,48 +50,87 @@ def is_beidou_geo(satellite: int) -> bool:
 
 
 @kernel
-def eccentric_anomaly(ephemeris: Record, since_toe: float) -> float:
-    e = ephemeris
-    system = e.satellite // SLOTS
-    gm = 3.986005e14 if system in (System.GPS.value, System.QZSS.value) else 3.986004418e14
-    axis = e.sqrt_a**2
-    mean = e.mean_anomaly + (math.sqrt(gm / axis**3) + e.delta_n) * since_toe
-    eccentric = mean
+def _turned(sine: float, cosine: float, angle: float) -> tuple[float, float]:
+    """The sine and cosine of a sum of angles. For a small second one its series is exact, and far quicker."""
+    if abs(angle) < 0.03:
+        square = angle * angle
+        by_sine = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
+        by_cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
+    else:
+        by_sine, by_cosine = math.sin(angle), math.cos(angle)
+    return sine * by_cosine + cosine * by_sine, cosine * by_cosine - sine * by_sine
+
+
+@kernel
+def eccentric_anomaly(mean: float, eccentricity: float) -> tuple[float, float]:
+    """Its sine and cosine, by Newton's method on Kepler's equation."""
+    sine, cosine, lead = math.sin(mean), math.cos(mean), 0.0
     for _ in range(12):
-        step = (eccentric - e.eccentricity * math.sin(eccentric) - mean) / (1 - e.eccentricity * math.cos(eccentric))
-        eccentric -= step
-        if abs(step) < 1e-8:  # Newton's next step would be its square
+        step = (eccentricity * sine - lead) / (1 - eccentricity * cosine)
+        sine, cosine = _turned(sine, cosine, step)
+        lead += step
+        if abs(step) < 1e-8:  # the next would be its square
             break
-    return float(eccentric)
+    return sine, cosine
+
+
+@kernel
+def kepler_orbit(ephemeris: Record, since_toe: float) -> tuple[Vector, Vector, float]:
+    """Earth-fixed position and velocity, and the sine of the eccentric anomaly (IS-GPS-200, table 20-IV)."""
+    e = ephemeris
+    system, geo = e.satellite // SLOTS, is_beidou_geo(e.satellite)
+    gm = 3.986005e14 if system in (System.GPS.value, System.QZSS.value) else 3.986004418e14
+    rotation = BEIDOU_GLONASS_ROTATION if system == System.BEIDOU else EARTH_ROTATION
+    toe_of_week = ((e.toe - (BEIDOU_LAG if system == System.BEIDOU else 0)) % WEEK) / SECOND
+
+    axis, minor = e.sqrt_a**2, math.sqrt(1 - e.eccentricity**2)
+    motion = math.sqrt(gm / axis**3) + e.delta_n
+    sin_e, cos_e = eccentric_anomaly(e.mean_anomaly + motion * since_toe, e.eccentricity)
+    nearness = 1 / (1 - e.eccentricity * cos_e)
+    sin_u, cos_u = _turned(minor * sin_e * nearness, (cos_e - e.eccentricity) * nearness, e.perigee)
+    true_rate = motion * minor * nearness**2
+
+    sin2, cos2 = 2 * sin_u * cos_u, cos_u**2 - sin_u**2
+    sin_u, cos_u = _turned(sin_u, cos_u, e.cus * sin2 + e.cuc * cos2)
+    argument_rate = true_rate * (1 + 2 * (e.cus * cos2 - e.cuc * sin2))
+    radius = axis * (1 - e.eccentricity * cos_e) + e.crs * sin2 + e.crc * cos2
+    radius_rate = axis * e.eccentricity * sin_e * motion * nearness + 2 * true_rate * (e.crs * cos2 - e.crc * sin2)
+    inclination = e.inclination + e.inclination_rate * since_toe + e.cis * sin2 + e.cic * cos2
+    inclination_rate = e.inclination_rate + 2 * true_rate * (e.cis * cos2 - e.cic * sin2)
+
+    along_node, across = radius * cos_u, radius * sin_u
+    along_rate = radius_rate * cos_u - across * argument_rate
+    across_rate = radius_rate * sin_u + along_node * argument_rate
+    sin_i, cos_i = math.sin(inclination), math.cos(inclination)
+    position = along_node, across * cos_i, across * sin_i
+    tilting = across * inclination_rate
+    velocity = along_rate, across_rate * cos_i - tilting * sin_i, across_rate * sin_i + tilting * cos_i
+
+    node_rate = e.node_rate - (0.0 if geo else rotation)
+    position, velocity = _spun(position, velocity, e.node + node_rate * since_toe - rotation * toe_of_week, node_rate)
+    if geo:  # its elements refer to an inertial plane tilted by 5°, where they are not singular
+        position, velocity = _spun(_tilted(position), _tilted(velocity), -rotation * since_toe, -rotation)
+    return position, velocity, sin_e
 
 
 @kernel
 def kepler_position(ephemeris: Record, since_toe: float) -> Vector:
-    e = ephemeris
-    system = e.satellite // SLOTS
-    rotation = BEIDOU_GLONASS_ROTATION if system == System.BEIDOU else EARTH_ROTATION
-    toe_of_week = ((e.toe - (BEIDOU_LAG if system == System.BEIDOU else 0)) % WEEK) / SECOND
+    return kepler_orbit(ephemeris, since_toe)[0]
 
-    axis, eccentric = e.sqrt_a**2, eccentric_anomaly(e, since_toe)
-    true = math.atan2(math.sqrt(1 - e.eccentricity**2) * math.sin(eccentric), math.cos(eccentric) - e.eccentricity)
 
-    argument = true + e.perigee
-    sin2, cos2 = math.sin(2 * argument), math.cos(2 * argument)
-    argument += e.cus * sin2 + e.cuc * cos2
-    radius = axis * (1 - e.eccentricity * math.cos(eccentric)) + e.crs * sin2 + e.crc * cos2
-    inclination = e.inclination + e.inclination_rate * since_toe + e.cis * sin2 + e.cic * cos2
+@kernel
+def _spun(position: Vector, velocity: Vector, angle: float, rate: float) -> tuple[Vector, Vector]:
+    """Turned about z by an angle that grows at that rate."""
+    sine, cosine = math.sin(angle), math.cos(angle)
+    x, y = position[0] * cosine - position[1] * sine, position[0] * sine + position[1] * cosine
+    along_x, along_y = velocity[0] * cosine - velocity[1] * sine, velocity[0] * sine + velocity[1] * cosine
+    return (x, y, position[2]), (along_x - rate * y, along_y + rate * x, velocity[2])
 
-    geo = is_beidou_geo(e.satellite)
-    node = e.node + (e.node_rate - (0.0 if geo else rotation)) * since_toe - rotation * toe_of_week
-    along_node, across = radius * math.cos(argument), radius * math.sin(argument)
-    x = along_node * math.cos(node) - across * math.cos(inclination) * math.sin(node)
-    y = along_node * math.sin(node) + across * math.cos(inclination) * math.cos(node)
-    z = across * math.sin(inclination)
-    if geo:  # its elements refer to an inertial plane tilted by 5°, where they are not singular
-        tilt, turn = math.radians(5.0), rotation * since_toe
-        y, z = y * math.cos(tilt) - z * math.sin(tilt), y * math.sin(tilt) + z * math.cos(tilt)
-        x, y = x * math.cos(turn) + y * math.sin(turn), y * math.cos(turn) - x * math.sin(turn)
-    return x, y, z
+
+@kernel
+def _tilted(value: Vector) -> Vector:
+    sine, cosine = math.sin(_GEO_TILT), math.cos(_GEO_TILT)
+    return value[0], value[1] * cosine - value[2] * sine, value[1] * sine + value[2] * cosine
 
 
 @kernel
@@ -128,22 +168,19 @@ def glonass_orbit(ephemeris: Record, since_toe: float) -> tuple[Vector, Vector]:
 @kernel
 def broadcast_state(ephemeris: Record, time: int) -> tuple[Vector, Vector, float]:
     """Earth-fixed position and velocity, and the clock in metres with its relativistic term."""
+    position, velocity, clock, _ = state_and_gap(ephemeris, time)
+    return position, velocity, clock
+
+
+@kernel
+def state_and_gap(ephemeris: Record, time: int) -> tuple[Vector, Vector, float, float]:
+    """The same, and the metres by which the clock would be larger with the Keplerian form of its term."""
     since_toe, since_toc = (time - ephemeris.toe) / SECOND, (time - ephemeris.toc) / SECOND
     clock = SPEED_OF_LIGHT * (ephemeris.af0 + (ephemeris.af1 + ephemeris.af2 * since_toc) * since_toc)
     if ephemeris.satellite // SLOTS == System.GLONASS:  # its broadcast clock holds the relativistic term already
         position, velocity = glonass_orbit(ephemeris, since_toe)
-        return position, velocity, clock
-    step = 1e-3
-    position = kepler_position(ephemeris, since_toe)
-    velocity = scale(1 / step, subtract(kepler_position(ephemeris, since_toe + step), position))
-    return position, velocity, clock + SPEED_OF_LIGHT * relativistic_clock(position, velocity)
-
-
-@kernel
-def relativity_gap(ephemeris: Record, time: int, position: Vector, velocity: Vector) -> float:
-    """Metres by which the clock of `broadcast_state` would be larger with the Keplerian form of its term."""
-    if ephemeris.satellite // SLOTS == System.GLONASS:
-        return 0.0
-    anomaly = eccentric_anomaly(ephemeris, (time - ephemeris.toe) / SECOND)
-    keplerian = keplerian_clock(ephemeris.eccentricity, ephemeris.sqrt_a, anomaly)
-    return SPEED_OF_LIGHT * (keplerian - relativistic_clock(position, velocity))
+        return position, velocity, clock, 0.0
+    position, velocity, sine = kepler_orbit(ephemeris, since_toe)
+    term = relativistic_clock(position, velocity)
+    keplerian = keplerian_clock(ephemeris.eccentricity, ephemeris.sqrt_a, sine)
+    return position, velocity, clock + SPEED_OF_LIGHT * term, SPEED_OF_LIGHT * (keplerian - term)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.geodesy import Vector, norm, store, vector
+from rtppp.geodesy import Vector, add, norm, scale, store, subtract, vector
 from rtppp.models.relativity import relativistic_clock
 from rtppp.products.clock import Clocks
 from rtppp.products.sp3 import Orbits
@@ -14,7 +14,7 @@ from rtppp.satellites.timeline import MODELLED
 from rtppp.solution import Rejection
 from streams.gnss import SPEED_OF_LIGHT
 from streams.gpstime import DAY, MINUTE, SECOND
-from streams.kernels import Array, Rows, int64, kernel
+from streams.kernels import Array, Rows, direct, kernel
 
 NODES = 10
 LONGEST_CLOCK_GAP = 15 * MINUTE
@@ -22,6 +22,7 @@ LARGEST_ORBIT_DOUBT = 0.5  # m
 DEFAULT_CLOCK_WANDER = 1.5e-3  # m/√s
 TRUNCATION = 0.25
 """The error of an interpolated orbit, as a share of the last term of its polynomial."""
+_PER_NANOSECOND = 1 / SECOND
 
 
 class ProductSeries(NamedTuple):
@@ -47,6 +48,7 @@ class PreciseProducts:
             self.clocks = _series(clocks.satellites, clocks.times, clocks.values)
         self.orbit_steps = np.array([_step(self.orbits.times, row[:, 0]) for row in self.orbits.values], np.int64)
         self.wander = np.array([_wander(self.clocks.times, row) for row in self.clocks.values])
+        self._room = np.zeros(NODES, np.int64), np.zeros(NODES, np.int64), np.zeros((NODES, 3))
         self.biases = Biases()
         if biases is not None:
             self.biases.add_product(biases)
@@ -60,7 +62,7 @@ class PreciseProducts:
         return int(max(orbits[0], clocks[0])), int(min(orbits[-1], clocks[-1]))
 
     def fill(self, states: Rows, satellites: Array, time: int) -> None:
-        fill_from_products(states, satellites, time, self.orbits, self.orbit_steps, self.clocks, self.wander)
+        _fill(states, satellites, time, self.orbits, self.orbit_steps, self.clocks, self.wander, self._room)
 
 
 def _step(times: Array, values: Array) -> int:
@@ -77,6 +79,15 @@ def _wander(times: Array, clock: Array) -> float:
         return DEFAULT_CLOCK_WANDER**2
     squares = np.diff(changes / steps) ** 2 / (1 / steps[1:] + 1 / steps[:-1])
     return float(np.median(squares)) / 0.455  # the median of χ² with one degree of freedom
+
+
+@kernel
+def _last_before(times: Array, time: int) -> int:
+    low, high = 0, len(times)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if times[middle] < time else (low, middle)
+    return low - 1
 
 
 @kernel
@@ -116,25 +127,40 @@ def choose_nodes(times: Array, known: Array, index: int, step: int, nodes: Array
 
 
 @kernel
-def interpolate_orbit(
-    times: Array, positions: Array, nodes: Array, time: int, work: Array
-) -> tuple[Vector, Vector, float]:
-    """Position, velocity, and the size of the polynomial's last term, which bounds its error (Newton's form)."""
-    offsets, differences, result = work[0], work[1], work[2]
+def weigh_nodes(times: Array, nodes: Array, time: int, weights: Array) -> None:
+    """Each node's share in the polynomial's value, in its rate, and in its last term of Newton's form."""
     for i in range(NODES):
-        offsets[i] = (time - times[nodes[i]]) / SECOND
-    for axis in range(3):
-        for i in range(NODES):
-            differences[i] = positions[nodes[i], axis]
-        for order in range(1, NODES):
-            for i in range(NODES - 1, order - 1, -1):
-                differences[i] = (differences[i] - differences[i - 1]) / (offsets[i - order] - offsets[i])
-        value, rate, last_term = differences[NODES - 1], 0.0, differences[NODES - 1]
-        for i in range(NODES - 2, -1, -1):
-            value, rate = differences[i] + offsets[i] * value, value + offsets[i] * rate
-            last_term *= offsets[i]
-        result[axis], result[3 + axis], result[6 + axis] = value, rate, last_term
-    return vector(result), vector(result[3:]), norm(vector(result[6:]))
+        value, rate, spans, last_term = 1.0, 0.0, 1.0, 1.0
+        for k in range(NODES):
+            offset = (time - times[nodes[k]]) * _PER_NANOSECOND
+            if k != i:
+                value, rate = value * offset, value + rate * offset
+                spans *= (times[nodes[i]] - times[nodes[k]]) * _PER_NANOSECOND
+            if k < NODES - 1:
+                last_term *= offset
+        weights[i, 0], weights[i, 1], weights[i, 2] = value / spans, rate / spans, last_term / spans
+
+
+@kernel
+def interpolate_orbit(positions: Array, nodes: Array, weights: Array) -> tuple[Vector, Vector, float]:
+    """Position, velocity, and the size of the polynomial's last term, which bounds its error."""
+    nearest = vector(positions[nodes[0]])
+    position = velocity = last_term = (0.0, 0.0, 0.0)
+    for i in range(1, NODES):
+        chord = subtract(vector(positions[nodes[i]]), nearest)
+        position, velocity = add(position, scale(weights[i, 0], chord)), add(velocity, scale(weights[i, 1], chord))
+        last_term = add(last_term, scale(weights[i, 2], chord))
+    return add(nearest, position), velocity, norm(last_term)
+
+
+@kernel
+def _adopt(nodes: Array, weighed: Array) -> bool:
+    """Whether they differ from those that the weights are of. Nearly all satellites have the same."""
+    differ = False
+    for i in range(NODES):
+        differ |= weighed[i] != nodes[i]
+        weighed[i] = nodes[i]
+    return differ
 
 
 @kernel
@@ -163,12 +189,13 @@ def fill_from_products(
     steps: Array,
     clocks: ProductSeries,
     wander: Array,
+    room: tuple[Array, Array, Array],
 ) -> None:
     sent = time - NOMINAL_FLIGHT
     # The nodes are looked up by the epoch itself, so that a product serves from its very first epoch.
-    orbit_index = int64(np.searchsorted(orbits.times, time + SECOND)) - 1
-    clock_index = int64(np.searchsorted(clocks.times, time + SECOND)) - 1
-    nodes, work = np.empty(NODES, np.int64), np.empty((3, NODES))
+    orbit_index, clock_index = _last_before(orbits.times, time + SECOND), _last_before(clocks.times, time + SECOND)
+    nodes, weighed, weights = room
+    weighed[0] = -1
     for satellite in satellites:
         state = states[satellite]
         state.rejection = Rejection.NO_EPHEMERIS.value
@@ -186,7 +213,9 @@ def fill_from_products(
         # Past the files' end a little extrapolation is safe. Elsewhere, what follows may be a manoeuvre.
         if beyond and (orbit_index < len(orbits.times) - 1 or time - orbits.times[index] > step // 5):
             continue
-        position, velocity, doubt = interpolate_orbit(orbits.times, positions, nodes, sent, work)
+        if _adopt(nodes, weighed):
+            weigh_nodes(orbits.times, nodes, sent, weights)
+        position, velocity, doubt = interpolate_orbit(positions, nodes, weights)
         if doubt * TRUNCATION > LARGEST_ORBIT_DOUBT:
             continue
         store(state.position, position)
@@ -195,3 +224,6 @@ def fill_from_products(
         state.clock = clock + SPEED_OF_LIGHT * relativistic_clock(position, velocity)
         state.clock_variance, state.slow_variance, state.age = variance + (doubt * TRUNCATION) ** 2, 0.0, np.nan
         state.provider, state.day, state.rejection = 0, time // DAY, Rejection.NONE.value
+
+
+_fill = direct(fill_from_products)

@@ -4,8 +4,6 @@ import logging
 import math
 from collections import deque
 
-import numpy as np
-
 from rtppp.config.inputs import Service
 from rtppp.satellites.biases import Biases
 from rtppp.satellites.blanks import without_blanks
@@ -77,7 +75,7 @@ class Provider:
             self.blank_stamps[message.system] = message.time
         if blanks and not len(rows):
             return
-        rows, issue = np.ascontiguousarray(rows), identity * ISSUES + message.iod_ssr
+        issue = identity * ISSUES + message.iod_ssr
         header = (message.time, message.interval_s, issue, message.iod_mask, message.valid_s or 0)
         for part in parts:
             while not _insert(self.timelines[part], part, rows, *header):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rtppp.geodesy import Vector, add, compose, cross, norm, scale, store, subtract, unit, vector
-from rtppp.satellites.broadcast import broadcast_state, relativity_gap
+from rtppp.satellites.broadcast import state_and_gap
 from rtppp.satellites.clock_habits import HABITS, foretold
 from rtppp.satellites.ephemerides import matching, nearest
 from rtppp.satellites.state import NOMINAL_FLIGHT
@@ -126,6 +126,17 @@ def usable_set(
 
 
 @kernel
+def _freshest(clocks: Timeline, system: int, time: int) -> int:
+    """The stamp of the system's newest clock by then."""
+    stamp = 0
+    for satellite in range(system * SLOTS, (system + 1) * SLOTS):
+        index = latest(clocks.counts, clocks.times, satellite, time)
+        if index >= 0:
+            stamp = max(stamp, clocks.times[satellite, index])
+    return stamp
+
+
+@kernel
 def fill_from_ssr(
     states: Rows,
     satellites: Array,
@@ -137,17 +148,14 @@ def fill_from_ssr(
     high_rates: Timeline,
     uras: Timeline,
 ) -> None:
-    freshest = np.zeros(MODELLED // SLOTS, np.int64)
+    system, freshest = -1, 0
     for satellite in satellites:
-        index = latest(clocks.counts, clocks.times, satellite, time)
-        if index >= 0:
-            freshest[satellite // SLOTS] = max(freshest[satellite // SLOTS], clocks.times[satellite, index])
-
-    for satellite in satellites:
+        if satellite // SLOTS != system:
+            system, freshest = satellite // SLOTS, _freshest(clocks, satellite // SLOTS, time)
         state = states[satellite]
         state.rejection = Rejection.NO_EPHEMERIS.value
         index = latest(clocks.counts, clocks.times, satellite, time)
-        if index < 0 or freshest[satellite // SLOTS] - clocks.times[satellite, index] > WITHDRAWN_AFTER:
+        if index < 0 or freshest - clocks.times[satellite, index] > WITHDRAWN_AFTER:
             continue
         if clocks.rows[satellite, index].do_not_use and time - clocks.times[satellite, index] <= hold:
             state.rejection = Rejection.UNHEALTHY.value
@@ -173,8 +181,7 @@ def fill_from_ssr(
             if high_rates.rows[satellite, fast].issue == clock.issue:
                 clock_offset += high_rates.rows[satellite, fast].value[0]
                 stamp = high_rates.times[satellite, fast]
-        position, velocity, broadcast_clock = broadcast_state(ephemeris, sent)
-        state.relativity_gap = relativity_gap(ephemeris, sent, position, velocity)
+        position, velocity, broadcast_clock, state.relativity_gap = state_and_gap(ephemeris, sent)
         position = corrected_position(position, velocity, offset)
         plausible = norm(offset) < LARGEST_ORBIT_CORRECTION and abs(clock_offset) < LARGEST_CLOCK_CORRECTION
         if not (plausible and np.isfinite(position[0] + broadcast_clock)):

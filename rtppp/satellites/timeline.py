@@ -11,6 +11,7 @@ MODELLED = (System.QZSS + 1) * SLOTS
 """Satellites below this number are of the systems that rtppp positions with."""
 LONGEST = 8192
 """Rows per satellite: two hours of a stream that sends every second. Past it the oldest go."""
+_NEAR_THE_END = 5  # rows, among which nearly every search ends
 
 
 class Timeline(NamedTuple):
@@ -29,12 +30,7 @@ class Timeline(NamedTuple):
     def with_room(self, horizon: int) -> "Timeline":
         """Forget what no epoch from `horizon` on can need, and grow if that frees too little."""
         length = self.times.shape[1]
-        for satellite in np.flatnonzero(self.counts).tolist():
-            count = self.counts[satellite]
-            first = max(np.searchsorted(self.times[satellite, :count], horizon) - 1, count - LONGEST * 15 // 16, 0)
-            self.times[satellite, : count - first] = self.times[satellite, first:count]
-            _raw(self.rows)[satellite, : count - first] = _raw(self.rows)[satellite, first:count]
-            self.counts[satellite] -= first
+        _forget(self.counts, self.times, self.rows.view(np.uint8), horizon)
         if length >= LONGEST or self.counts.max() <= min(length // 2, length - 64):
             return self
         longer = Timeline.empty(self.rows.dtype, min(2 * length, LONGEST))
@@ -71,11 +67,28 @@ def _raw(rows: Rows) -> Array:
 
 
 @kernel
+def _forget(counts: Array, times: Array, rows: Array, horizon: int) -> None:
+    """Keep the last row before the horizon, and those after it. `rows` are their bytes."""
+    size = rows.shape[1] // times.shape[1]
+    for satellite in range(len(counts)):
+        count = counts[satellite]
+        first = max(latest(counts, times, satellite, horizon - 1), count - LONGEST * 15 // 16, 0)
+        if first:
+            counts[satellite] -= first
+            for index in range(count - first):
+                times[satellite, index] = times[satellite, first + index]
+            for byte in range(np.uint64((count - first) * size)):
+                rows[satellite, byte] = rows[satellite, np.uint64(first * size) + byte]
+
+
+@kernel
 def latest(counts: Array, times: Array, satellite: int, time: int) -> int:
     """The index of the satellite's newest row stamped at or before `time`, or -1."""
     low, high = 0, counts[satellite]
-    if high > 0 and times[satellite, high - 1] <= time:
-        return high - 1
+    for _ in range(_NEAR_THE_END):
+        if high == 0 or times[satellite, high - 1] <= time:
+            return high - 1
+        high -= 1
     while low < high:
         middle = (low + high) // 2
         if times[satellite, middle] <= time:

@@ -89,7 +89,7 @@ class Vehicles:
 
     def report_unknown(self, states: Rows, time: int) -> None:
         """Name, once, the satellites in use that the antenna files lack."""
-        if abs(time - self._last_look) < 10 * MINUTE:
+        if not self.unknown or abs(time - self._last_look) < 10 * MINUTE:
             return
         self._last_look = time
         in_use = np.flatnonzero(states["rejection"] == Rejection.NONE.value).tolist()

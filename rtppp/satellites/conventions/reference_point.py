@@ -5,6 +5,7 @@ Broadcast orbits are those of the antenna, so a radial correction shows how far 
 
 import math
 from collections import Counter
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -56,19 +57,24 @@ def find_point(radials: Array, vehicles: Vehicles, time: int) -> tuple[bool | No
     """Whether the orbits are of the centre of mass, and if not, of which phase centre. None where they do not tell."""
     gps_iii = next((depth for start, end, depth in GPS_III_DEPTHS if start <= time < end), math.nan)
     of_centre, of_frequency = Counter[int | None](), Counter[int | None]()
-    heights, corrections = vehicles.rows["reference_offset"][:, : IONOSPHERE_FREE + 1, 2].tolist(), radials.tolist()
-    for satellite, block in vehicles.blocks.items():
-        third, points = block.startswith("BLOCK III"), heights[satellite]
-        known = next((depth for start, depth in BROADCAST_DEPTHS.items() if block.startswith(start)), math.nan)
-        if math.isnan(depth := corrections[satellite] + (gps_iii if third else known)):
+    satellites = list(vehicles.blocks)
+    heights = vehicles.rows["reference_offset"][satellites, : IONOSPHERE_FREE + 1, 2].tolist()
+    for block, points, correction in zip(vehicles.blocks.values(), heights, radials[satellites].tolist()):
+        third = block.startswith("BLOCK III")
+        if math.isnan(depth := correction + (gps_iii if third else _broadcast_depth(block))):
             continue
-        nearest = min((abs(depth - height), point) for point, height in enumerate(points))
-        point = nearest[1] if nearest[0] < TOLERANCE else None
+        distances = [abs(depth - height) for height in points]
+        point = distances.index(least) if (least := min(distances)) < TOLERANCE else None
         of_centre[None if point is None else point == CENTRE_OF_MASS] += 1
         if third and points[IONOSPHERE_FREE] - points[FIRST_FREQUENCY] > 0.5:
             of_frequency[point or None] += 1
     centre = _elected(of_centre, FEWEST)
     return None if centre is None else bool(centre), _elected(of_frequency, FEWEST_GPS_III)
+
+
+@cache
+def _broadcast_depth(block: str) -> float:
+    return next((depth for start, depth in BROADCAST_DEPTHS.items() if block.startswith(start)), math.nan)
 
 
 def _elected(votes: Counter[int | None], fewest: int) -> int | None:
