@@ -75,6 +75,11 @@ def direct(compiled: Function) -> Function:
     return cast(Function, call) if isinstance(compiled, Kernel) else compiled
 
 
+def empty_rows(count: int, row: np.dtype[Any]) -> Rows:
+    """`np.empty`, which would spend microseconds on looking through the fields."""
+    return np.frombuffer(np.empty(count * row.itemsize, np.uint8), row)
+
+
 def passable(record: Record) -> Record:
     """The record itself, which is as cheap to pass as an array."""
     return record

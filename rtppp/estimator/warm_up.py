@@ -77,6 +77,7 @@ def _sky() -> None:
     for kind, row in ((SsrKind.ORBIT_AND_CLOCK, SSR_STATE), (SsrKind.CODE_BIAS, SSR_BIAS)):
         constellation.add(SsrMessage(kind, System.GPS, _TIME, 5, 0, 0, 0, np.zeros(0, row)), 0, "")
     constellation.add(GlonassEphemeris(64, 0, _TIME, True, 0, 0.0, 0.0, _POSITION, _POSITION, _POSITION), 0, "")
+    constellation.ephemerides.timeline.with_room(0)
     with _unheard():
         sky = constellation.at(_TIME)
     direct(stages.foresee)(bank, _NOBODY, overhead(sky), commons.antennas.rows)

@@ -10,11 +10,10 @@ from functools import lru_cache
 
 import erfa
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from rtppp.models.tidal_lines import DAYS_PER_CENTURY, MAIN_BANDS, love_sums, ocean_sums
 from streams.gpstime import DAY, SECOND, from_calendar, leap_seconds
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, empty_rows, kernel
 
 CELESTIAL = np.dtype(
     [
@@ -32,7 +31,7 @@ CELESTIAL = np.dtype(
 
 _J2000 = from_calendar(2000, 1, 1, 12)
 _TT_LESS_GPS = 51.184 / 86_400  # days
-_NODES = chebyshev.chebpts1(7)
+_NODES = np.sin(np.pi / 14 * np.arange(-6, 8, 2))  # Chebyshev's seven
 _FIT = np.linalg.inv(np.vander(_NODES))
 
 # Columns of the interpolated quantities. A body takes two: x + iy, and z.
@@ -49,7 +48,7 @@ class Heavens:
         """A new array with one row of CELESTIAL."""
         day, into_day = divmod(time, DAY)
         days, into_ut_day = divmod(time - leap_seconds(time) * SECOND - _J2000, DAY)
-        rows = np.empty(1, CELESTIAL)
+        rows = empty_rows(1, CELESTIAL)
         _evaluate(self._polynomials(day), 2 * into_day / DAY - 1, days, into_ut_day / DAY, rows)
         return rows
 

@@ -29,6 +29,8 @@ GLONASS_RADIUS = 6_378_136.0  # m
 GLONASS_GM = 3.9860044e14  # m³/s²
 BEIDOU_GLONASS_ROTATION = 7.292115e-5  # rad/s
 _GEO_TILT = math.radians(5.0)
+_VELOCITY_LEAD = 0.5e-3
+"""s. It moves a clock by 0.05 mm, and keeps solutions those of releases that took the velocity from a step of 1 ms."""
 
 
 def ephemeris_row(message: Ephemeris, received: int = 0) -> Rows:
@@ -181,6 +183,7 @@ def state_and_gap(ephemeris: Record, time: int) -> tuple[Vector, Vector, float, 
         position, velocity = glonass_orbit(ephemeris, since_toe)
         return position, velocity, clock, 0.0
     position, velocity, sine = kepler_orbit(ephemeris, since_toe)
+    velocity = add(velocity, scale(_VELOCITY_LEAD, orbital_acceleration(position, velocity)))
     term = relativistic_clock(position, velocity)
     keplerian = keplerian_clock(ephemeris.eccentricity, ephemeris.sqrt_a, sine)
     return position, velocity, clock + SPEED_OF_LIGHT * term, SPEED_OF_LIGHT * (keplerian - term)

@@ -25,7 +25,7 @@ from rtppp.satellites.vehicles import Vehicles, orient
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, System
 from streams.gpstime import HOUR, SECOND
-from streams.kernels import Array, Rows, direct
+from streams.kernels import Array, Rows, direct, empty_rows
 from streams.messages import CLOCK_KINDS, Ephemeris, Message, SatelliteService, SsrKind, SsrMessage, Vtec
 
 log = logging.getLogger(__name__)
@@ -133,7 +133,7 @@ class Constellation:
         return sky
 
     def _evaluate(self, time: int) -> Sky:
-        states, satellites, celestial = np.empty(MODELLED, STATE), self._satellites, self._heavens.at(time)
+        states, satellites, celestial = empty_rows(MODELLED, STATE), self._satellites, self._heavens.at(time)
         provider, vehicles, in_force = self.providers[0], self._vehicles_at(time), self._of_products
         if self.precise:
             self.precise.fill(states, satellites, time)
