@@ -21,9 +21,9 @@ def relativistic_clock(position: Vector, velocity: Vector) -> float:
 
 
 @kernel
-def keplerian_clock(eccentricity: float, sqrt_a: float, sin_anomaly: float) -> float:
+def keplerian_clock(eccentricity: float, sqrt_a: float, eccentric_anomaly: float) -> float:
     """The same term as the interface documents give it, F·e·√a·sin E. It lacks the 1 cm of the orbit's harmonics."""
-    return -2 * math.sqrt(EARTH_GM) / SPEED_OF_LIGHT**2 * eccentricity * sqrt_a * sin_anomaly
+    return -2 * math.sqrt(EARTH_GM) / SPEED_OF_LIGHT**2 * eccentricity * sqrt_a * math.sin(eccentric_anomaly)
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import fields
 
 import numpy as np
 
-from rtppp.geodesy import EARTH_ROTATION, Vector, add, dot, scale, vector
+from rtppp.geodesy import EARTH_ROTATION, Vector, add, dot, scale, subtract, vector
 from rtppp.models.relativity import keplerian_clock, relativistic_clock
 from streams.gnss import SLOTS, SPEED_OF_LIGHT, System
 from streams.gpstime import BEIDOU_LAG, SECOND, WEEK
@@ -28,9 +28,6 @@ GLONASS_J2 = 1.0826257e-3
 GLONASS_RADIUS = 6_378_136.0  # m
 GLONASS_GM = 3.9860044e14  # m³/s²
 BEIDOU_GLONASS_ROTATION = 7.292115e-5  # rad/s
-_GEO_TILT = math.radians(5.0)
-_VELOCITY_LEAD = 0.5e-3
-"""s. It moves a clock by 0.05 mm, and keeps solutions those of releases that took the velocity from a step of 1 ms."""
 
 
 def ephemeris_row(message: Ephemeris, received: int = 0) -> Rows:
@@ -52,87 +49,53 @@ def is_beidou_geo(satellite: int) -> bool:
 
 
 @kernel
-def _turned(sine: float, cosine: float, angle: float) -> tuple[float, float]:
-    """The sine and cosine of a sum of angles. For a small second one its series is exact, and far quicker."""
-    if abs(angle) < 0.03:
-        square = angle * angle
-        by_sine = angle * (1 - square * (1 / 6 - square * (1 / 120 - square * (1 / 5040))))
-        by_cosine = 1 - square * (1 / 2 - square * (1 / 24 - square * (1 / 720)))
-    else:
-        by_sine, by_cosine = math.sin(angle), math.cos(angle)
-    return sine * by_cosine + cosine * by_sine, cosine * by_cosine - sine * by_sine
-
-
-@kernel
-def eccentric_anomaly(mean: float, eccentricity: float) -> tuple[float, float]:
-    """Its sine and cosine, by Newton's method on Kepler's equation."""
-    sine, cosine, lead = math.sin(mean), math.cos(mean), 0.0
-    for _ in range(12):
-        step = (eccentricity * sine - lead) / (1 - eccentricity * cosine)
-        sine, cosine = _turned(sine, cosine, step)
-        lead += step
-        if abs(step) < 1e-8:  # the next would be its square
-            break
-    return sine, cosine
-
-
-@kernel
-def kepler_orbit(ephemeris: Record, since_toe: float) -> tuple[Vector, Vector, float]:
-    """Earth-fixed position and velocity, and the sine of the eccentric anomaly (IS-GPS-200, table 20-IV)."""
+def eccentric_anomaly(ephemeris: Record, since_toe: float) -> float:
     e = ephemeris
-    system, geo = e.satellite // SLOTS, is_beidou_geo(e.satellite)
+    system = e.satellite // SLOTS
     gm = 3.986005e14 if system in (System.GPS.value, System.QZSS.value) else 3.986004418e14
-    rotation = BEIDOU_GLONASS_ROTATION if system == System.BEIDOU else EARTH_ROTATION
-    toe_of_week = ((e.toe - (BEIDOU_LAG if system == System.BEIDOU else 0)) % WEEK) / SECOND
-
-    axis, minor = e.sqrt_a**2, math.sqrt(1 - e.eccentricity**2)
-    motion = math.sqrt(gm / axis**3) + e.delta_n
-    sin_e, cos_e = eccentric_anomaly(e.mean_anomaly + motion * since_toe, e.eccentricity)
-    nearness = 1 / (1 - e.eccentricity * cos_e)
-    sin_u, cos_u = _turned(minor * sin_e * nearness, (cos_e - e.eccentricity) * nearness, e.perigee)
-    true_rate = motion * minor * nearness**2
-
-    sin2, cos2 = 2 * sin_u * cos_u, cos_u**2 - sin_u**2
-    sin_u, cos_u = _turned(sin_u, cos_u, e.cus * sin2 + e.cuc * cos2)
-    argument_rate = true_rate * (1 + 2 * (e.cus * cos2 - e.cuc * sin2))
-    radius = axis * (1 - e.eccentricity * cos_e) + e.crs * sin2 + e.crc * cos2
-    radius_rate = axis * e.eccentricity * sin_e * motion * nearness + 2 * true_rate * (e.crs * cos2 - e.crc * sin2)
-    inclination = e.inclination + e.inclination_rate * since_toe + e.cis * sin2 + e.cic * cos2
-    inclination_rate = e.inclination_rate + 2 * true_rate * (e.cis * cos2 - e.cic * sin2)
-
-    along_node, across = radius * cos_u, radius * sin_u
-    along_rate = radius_rate * cos_u - across * argument_rate
-    across_rate = radius_rate * sin_u + along_node * argument_rate
-    sin_i, cos_i = math.sin(inclination), math.cos(inclination)
-    position = along_node, across * cos_i, across * sin_i
-    tilting = across * inclination_rate
-    velocity = along_rate, across_rate * cos_i - tilting * sin_i, across_rate * sin_i + tilting * cos_i
-
-    node_rate = e.node_rate - (0.0 if geo else rotation)
-    position, velocity = _spun(position, velocity, e.node + node_rate * since_toe - rotation * toe_of_week, node_rate)
-    if geo:  # its elements refer to an inertial plane tilted by 5°, where they are not singular
-        position, velocity = _spun(_tilted(position), _tilted(velocity), -rotation * since_toe, -rotation)
-    return position, velocity, sin_e
+    axis = e.sqrt_a**2
+    mean = e.mean_anomaly + (math.sqrt(gm / axis**3) + e.delta_n) * since_toe
+    eccentric = mean
+    for _ in range(12):
+        step = (eccentric - e.eccentricity * math.sin(eccentric) - mean) / (1 - e.eccentricity * math.cos(eccentric))
+        eccentric -= step
+        if abs(step) < 1e-8:  # Newton's next step would be its square
+            break
+    return float(eccentric)
 
 
 @kernel
 def kepler_position(ephemeris: Record, since_toe: float) -> Vector:
-    return kepler_orbit(ephemeris, since_toe)[0]
+    return _position_at(ephemeris, since_toe, eccentric_anomaly(ephemeris, since_toe))
 
 
 @kernel
-def _spun(position: Vector, velocity: Vector, angle: float, rate: float) -> tuple[Vector, Vector]:
-    """Turned about z by an angle that grows at that rate."""
-    sine, cosine = math.sin(angle), math.cos(angle)
-    x, y = position[0] * cosine - position[1] * sine, position[0] * sine + position[1] * cosine
-    along_x, along_y = velocity[0] * cosine - velocity[1] * sine, velocity[0] * sine + velocity[1] * cosine
-    return (x, y, position[2]), (along_x - rate * y, along_y + rate * x, velocity[2])
+def _position_at(ephemeris: Record, since_toe: float, eccentric: float) -> Vector:
+    e = ephemeris
+    system = e.satellite // SLOTS
+    rotation = BEIDOU_GLONASS_ROTATION if system == System.BEIDOU else EARTH_ROTATION
+    toe_of_week = ((e.toe - (BEIDOU_LAG if system == System.BEIDOU else 0)) % WEEK) / SECOND
 
+    axis = e.sqrt_a**2
+    true = math.atan2(math.sqrt(1 - e.eccentricity**2) * math.sin(eccentric), math.cos(eccentric) - e.eccentricity)
 
-@kernel
-def _tilted(value: Vector) -> Vector:
-    sine, cosine = math.sin(_GEO_TILT), math.cos(_GEO_TILT)
-    return value[0], value[1] * cosine - value[2] * sine, value[1] * sine + value[2] * cosine
+    argument = true + e.perigee
+    sin2, cos2 = math.sin(2 * argument), math.cos(2 * argument)
+    argument += e.cus * sin2 + e.cuc * cos2
+    radius = axis * (1 - e.eccentricity * math.cos(eccentric)) + e.crs * sin2 + e.crc * cos2
+    inclination = e.inclination + e.inclination_rate * since_toe + e.cis * sin2 + e.cic * cos2
+
+    geo = is_beidou_geo(e.satellite)
+    node = e.node + (e.node_rate - (0.0 if geo else rotation)) * since_toe - rotation * toe_of_week
+    along_node, across = radius * math.cos(argument), radius * math.sin(argument)
+    x = along_node * math.cos(node) - across * math.cos(inclination) * math.sin(node)
+    y = along_node * math.sin(node) + across * math.cos(inclination) * math.cos(node)
+    z = across * math.sin(inclination)
+    if geo:  # its elements refer to an inertial plane tilted by 5°, where they are not singular
+        tilt, turn = math.radians(5.0), rotation * since_toe
+        y, z = y * math.cos(tilt) - z * math.sin(tilt), y * math.sin(tilt) + z * math.cos(tilt)
+        x, y = x * math.cos(turn) + y * math.sin(turn), y * math.cos(turn) - x * math.sin(turn)
+    return x, y, z
 
 
 @kernel
@@ -182,8 +145,9 @@ def state_and_gap(ephemeris: Record, time: int) -> tuple[Vector, Vector, float, 
     if ephemeris.satellite // SLOTS == System.GLONASS:  # its broadcast clock holds the relativistic term already
         position, velocity = glonass_orbit(ephemeris, since_toe)
         return position, velocity, clock, 0.0
-    position, velocity, sine = kepler_orbit(ephemeris, since_toe)
-    velocity = add(velocity, scale(_VELOCITY_LEAD, orbital_acceleration(position, velocity)))
+    step, anomaly = 1e-3, eccentric_anomaly(ephemeris, since_toe)
+    position = _position_at(ephemeris, since_toe, anomaly)
+    velocity = scale(1 / step, subtract(kepler_position(ephemeris, since_toe + step), position))
     term = relativistic_clock(position, velocity)
-    keplerian = keplerian_clock(ephemeris.eccentricity, ephemeris.sqrt_a, sine)
+    keplerian = keplerian_clock(ephemeris.eccentricity, ephemeris.sqrt_a, anomaly)
     return position, velocity, clock + SPEED_OF_LIGHT * term, SPEED_OF_LIGHT * (keplerian - term)
