@@ -1,12 +1,12 @@
 """Messages in, solutions out. The engine has no socket, event loop or wall clock, so a replay repeats a run."""
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
 from rtppp.config.schema import Config, StationConfig
 from rtppp.estimator.commons import Commons
 from rtppp.estimator.explanation import Explanation, explain
-from rtppp.estimator.instant import FaultHandler, raise_fault, solve_instant, watch_for_slips
+from rtppp.estimator.instant import FaultHandler, raise_fault, solve_instant
 from rtppp.estimator.multipath.provenance import SkyMap
 from rtppp.estimator.station.checkpoint import restore_station, snapshot_station
 from rtppp.estimator.station.lifecycle import Station
@@ -41,6 +41,7 @@ class Engine:
         self._commons = Commons(config.met, products, self._constellation, config.monitoring, config.multipath)
         self._stations: dict[str, Station] = {}
         self._systems: dict[str, tuple[System, ...]] = {}
+        self._choices: set[tuple[System, ...]] = set()  # of systems
         self._epoch_time = self._surveyed = 0
         for station in config.stations:
             self.add_station(station)
@@ -76,6 +77,7 @@ class Engine:
     def add_station(self, config: StationConfig) -> None:
         self._stations[config.name] = Station(config, self._commons)
         self._systems[config.name] = tuple(map(System.from_letter, config.filter.systems))
+        self._choices.add(self._systems[config.name])
         self._constellation.include(self._systems[config.name])
         self._constellation.oldest_wanted = 0
 
@@ -98,11 +100,22 @@ class Engine:
         elif station.place.barometer:
             station.place.barometer.add(message)
 
-    def awaits_clocks(self, name: str, time: int) -> bool:
-        """Whether the station will solve this epoch, and one of its systems has no clocks stamped after it yet."""
-        if self._constellation.precise or not self._stations[name].is_wanted(time):
-            return False
-        return self._constellation.best_provider(time).awaited(self._systems[name], time)
+    def awaiting_clocks(self, names: Iterable[str], time: int) -> list[str]:
+        """Those that will solve this epoch, and have a system without clocks stamped after it yet."""
+        if self._constellation.precise:
+            return []
+        provider = self._constellation.best_provider(time)
+        if not (awaited := {systems for systems in self._choices if provider.awaited(systems, time)}):
+            return []
+        return [name for name in names if self._systems[name] in awaited and self._stations[name].is_wanted(time)]
+
+    def time_of(self, name: str) -> int:
+        """Of the station's last epoch, solved or not."""
+        return self._stations[name].time
+
+    def step_of(self, name: str) -> int:
+        """How far apart the station's epochs lately are; 0 if that is not known yet."""
+        return int(self._stations[name].course.rhythm.step)
 
     def solve(self, name: str, epoch: Epoch) -> Solution | None:
         """None if the epoch is repeated, out of order or off the station's interval, or has too few satellites."""
@@ -111,22 +124,11 @@ class Engine:
 
     def solve_instant(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler = raise_fault) -> list[Solution]:
         """The same for many stations at once, which is faster and gives the same solutions, in any order."""
-        wanted = []
-        for name, epoch in epochs.items():
-            station = self._stations[name]
-            try:
-                if not station.is_wanted(epoch.time):
-                    self.skip(name, epoch)
-                elif self._admit(station, epoch.time):
-                    wanted.append((station, epoch))
-            except Exception:
-                on_fault(name)
-        return solve_instant(wanted, self._commons, on_fault)
+        return self._take(epochs, on_fault, solves=True)
 
-    def skip(self, name: str, epoch: Epoch) -> None:
-        """Leave an epoch unsolved, without missing a slip in it."""
-        if self._admit(station := self._stations[name], epoch.time):
-            watch_for_slips(station, epoch, self._commons)
+    def skip(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler = raise_fault) -> None:
+        """Leave epochs unsolved, without missing a slip in them."""
+        self._take(epochs, on_fault, solves=False)
 
     def explain(self, name: str, carrier: int = 0) -> Explanation:
         """What each term of the model gave each satellite at the station's last precise solution."""
@@ -153,7 +155,7 @@ class Engine:
 
     def open_sky(self, name: str, stored: SkyMap | None) -> None:
         """From now on the station learns its multipath, beginning with these maps."""
-        self._stations[name].learned_sky.open(stored)
+        self._stations[name].open_sky(stored)
 
     def export_sky(self, name: str, whole: bool = False) -> SkyMap | None:
         """None if it learns none. `whole` is for the end of the data: it includes the samples that still wait."""
@@ -173,7 +175,7 @@ class Engine:
         try:
             restore_station(station, snapshot)
             if maps := self.export_sky(name):
-                station.learned_sky.open(maps)
+                station.open_sky(maps)
             self._stations[name], station = station, self._stations[name]
         finally:
             station.seat.leave()
@@ -184,11 +186,17 @@ class Engine:
     def restore_shared(self, snapshot: dict[str, Any]) -> None:
         restore_constellation(self._constellation, snapshot)
 
-    def _admit(self, station: Station, time: int) -> bool:
-        if not station.admit(time):
-            return False
+    def _take(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler, solves: bool) -> list[Solution]:
+        stations, observed = [self._stations[name] for name in epochs], list(epochs.values())
+        solutions = solve_instant(stations, observed, self._commons, on_fault, solves)
+        for station, epoch in zip(stations, observed):
+            if station.time == epoch.time:  # it was admitted
+                self._keep_time(epoch.time)
+                break
+        return solutions
+
+    def _keep_time(self, time: int) -> None:
         self._epoch_time = time
         if not self._surveyed - 10 * MINUTE < time < self._surveyed + MINUTE:
             self._surveyed = time
             self._constellation.oldest_wanted = min(other.time for other in self._stations.values())
-        return True

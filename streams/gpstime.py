@@ -10,6 +10,7 @@ MINUTE = 60 * SECOND
 HOUR = 60 * MINUTE
 DAY = 24 * HOUR
 WEEK = 7 * DAY
+NEVER = 2**63 - 1
 BEIDOU_LAG = 14 * SECOND
 """GPS time less BeiDou time."""
 
@@ -96,12 +97,12 @@ def nearest(phase: int, period: int, near: int) -> int:
 
 def is_on(time: int, interval: int) -> bool:
     """Whether the time is a multiple of the interval, as any is of 0. An unsteered receiver's tags are some ms off."""
-    slack = min(interval // 4, 10 * MILLISECOND)
-    return not interval or (time + slack) % interval <= 2 * slack
+    return not interval or is_nearest(time, interval, 0)
 
 
 def is_nearest(time: int, interval: int, step: int) -> bool:
     """Whether, of epochs that are `step` apart, this is the nearest to a multiple of the interval. 0 is unknown."""
+    slack = min((step or interval) // 4, 10 * MILLISECOND)
     if not step:
-        return is_on(time, interval)
-    return (time + step // 2 - min(step // 4, 10 * MILLISECOND)) % interval < step
+        return (time + slack) % interval <= 2 * slack
+    return (time + step // 2 - slack) % interval < step

@@ -3,12 +3,13 @@
 import math
 import mmap
 import struct
+from functools import partial
 from typing import Any, cast
 
 import numpy as np
 
 from rtppp.config.schema import StationConfig
-from rtppp.estimator.estimate import ESTIMATE
+from rtppp.estimator.estimate import ESTIMATE, state_position
 from rtppp.estimator.filter import ORDERS, OUTCOME, Bank, Filter, Outcome, Wet, filter_at
 from rtppp.estimator.kalman.covariance import PROGRESS
 from rtppp.estimator.kalman.known_position import LONGEST_HELP
@@ -21,8 +22,10 @@ from rtppp.estimator.signals.selection import LINK
 from rtppp.estimator.single_point import single_point
 from rtppp.estimator.states.layout import PROCESS, layout_of
 from rtppp.estimator.states.position import POSITION
+from rtppp.estimator.station.course import COURSE, Helm
 from rtppp.estimator.terms.model import TERMS
 from rtppp.estimator.terms.surroundings import SITE
+from rtppp.estimator.watch.quality import CODE_ARC, SUMS
 from rtppp.geodesy import Vector
 from rtppp.solution import SKY, Estimate
 from rtppp.troposphere.asymmetry import WetModel, wet_model
@@ -47,19 +50,23 @@ RECORDS = np.dtype(
 
 
 def _packing(part: str) -> tuple[struct.Struct, int]:
-    """The layout and the place of a part that Python handles at every epoch, where NumPy would take microseconds."""
+    """The layout and the place of a part that Python often reads, where NumPy would take microseconds."""
     kind, offset = cast(Any, RECORDS.fields)[part]
     return struct.Struct("".join(kind[name].char for name in kind.names)), offset
 
 
-_ORDERS, _OUTCOME, _ESTIMATE = map(_packing, ("orders", "outcome", "estimate"))
+_OUTCOME, _ESTIMATE = map(_packing, ("outcome", "estimate"))
+_COURSE: Any = np.ctypeslib.as_ctypes_type(COURSE)
 _VECTOR = struct.Struct("3d")
 _single_point = direct(single_point)
 
 
+Place = tuple[Bank, Helm, int]
+
+
 class Banks:
     def __init__(self) -> None:
-        self._free: dict[tuple[Any, ...], list[tuple[Bank, int]]] = {}
+        self._free: dict[tuple[Any, ...], list[Place]] = {}
         self._seats: dict[tuple[Any, ...], int] = {}
 
     def seat(self, config: StationConfig, riders: int) -> "Seat":
@@ -69,22 +76,25 @@ class Banks:
         if not free:
             seats = self._seats[sizes] = min(16 * self._seats.get(sizes, 0) or FIRST_SEATS, MOST_SEATS)
             bank = _bank(seats, *sizes)
-            free += [(bank, number) for number in reversed(range(seats))]
+            helm = Helm(_each(seats, of=COURSE), _each(seats, of=SUMS), _each(*bank.tracks.shape, of=CODE_ARC))
+            free += [(bank, helm, number) for number in reversed(range(seats))]
         return Seat(config, *free.pop(), free)
 
 
 class Seat:
     """One station's filter, as Python handles it."""
 
-    def __init__(self, config: StationConfig, bank: Bank, number: int, free: list[tuple[Bank, int]]) -> None:
-        self.bank, self.number, self._free = bank, number, free
+    def __init__(self, config: StationConfig, bank: Bank, helm: Helm, number: int, free: list[Place]) -> None:
+        self.bank, self.helm, self.number, self._free = bank, helm, number, free
+        self.course = _COURSE.from_buffer(helm.courses.view(np.uint8), number * COURSE.itemsize)
+        """Its row of `helm.courses`, with the fields as attributes and plain numbers, as kernels see them."""
         self.layout, self.wet = layout_of(config), wet_model(config.troposphere)
         f = self.filter
         self.belief, self.progress, self.site, self.settings = f.belief, f.belief.progress, f.site, f.settings
         self.orders, self.outcome, self.estimate = f.orders, f.outcome, f.estimate
         self.receiver, self.tracks, self.summary = f.receiver, f.tracks, f.summary
         self.shown_x, self.shown_covariance, self._links = f.shown_x, f.shown_covariance, bank.links[number]
-        self._ray_bytes, self._x_bytes = f.rays.view(np.uint8).data, f.belief.x.data
+        self.ray_bytes, self._x_bytes = f.rays.view(np.uint8).data, f.belief.x.data
         self._record_bytes = bank.records[number : number + 1].view(np.uint8).data
         fill_settings(f.settings, config, self.layout)
         f.processes[:] = self.layout.processes
@@ -103,24 +113,22 @@ class Seat:
     def links(self) -> Rows:
         return self._links[: self.outcome["links"]]
 
-    def order(self, elapsed: float, watch_for_steps: bool) -> None:
-        _ORDERS[0].pack_into(self._record_bytes, _ORDERS[1], elapsed, watch_for_steps)
-
     def copy_of_outcome(self) -> Outcome:
         return tuple.__new__(Outcome, _OUTCOME[0].unpack_from(self._record_bytes, _OUTCOME[1]))
 
     def copy_of_estimate(self) -> Estimate:
         return tuple.__new__(Estimate, _ESTIMATE[0].unpack_from(self._record_bytes, _ESTIMATE[1]))
 
-    def copy_of_rays(self, count: int) -> Rows:
-        """As bytes, for NumPy copies rows field by field."""
-        return np.ndarray(count, SKY, bytearray(self._ray_bytes[: count * SKY.itemsize]))
-
     def single_point(self, start: Vector) -> tuple[Vector, int]:
         """The position from the codes, which is then the shown one, and its number of satellites: 0 for none."""
         used = _single_point(self.links, start, self.settings["elevation_mask"], self.shown_x, self.shown_covariance)
         x, y, z = self.shown_x[POSITION : POSITION + 3].tolist()
         return (x, y, z), used
+
+    def report_position_alone(self) -> None:
+        """Make the shown position the whole estimate."""
+        self.bank.records["estimate"][self.number] = math.nan
+        state_position(self.estimate, self.shown_x, self.shown_covariance, 0.0)
 
     def forget_tracks(self) -> None:
         content = self.tracks.view(np.uint8)
@@ -167,17 +175,21 @@ class Seat:
     def leave(self) -> None:
         self.forget_sky()
         self.bank.records[self.number] = 0
+        for rows in self.helm:
+            rows[self.number] = 0
         self.belief.owner.fill(0)
-        self._free.append((self.bank, self.number))
+        self._free.append((self.bank, self.helm, self.number))
+
+
+def _each(*shape: int, of: Any = float) -> Any:
+    """Zeros that take memory only where they are used. NumPy's would take it in huge pages."""
+    count = math.prod(shape)
+    pages = mmap.mmap(-1, count * np.dtype(of).itemsize + 1, mmap.MAP_PRIVATE)
+    return np.frombuffer(pages, of, count).reshape(shape)
 
 
 def _bank(seats: int, head: int, block: int, blocks: int, riders: int, wet: WetModel) -> Bank:
-    def each(*shape: int, of: Any = float) -> Any:
-        """Zeros that take memory only where they are used. NumPy's would take it in huge pages."""
-        count = seats * math.prod(shape)
-        pages = mmap.mmap(-1, count * np.dtype(of).itemsize + 1, mmap.MAP_PRIVATE)
-        return np.frombuffer(pages, of, count).reshape(seats, *shape)
-
+    each = partial(_each, seats)
     links, states = (
         2 * blocks,
         math.ceil((head + blocks * block) / LANES) * LANES,

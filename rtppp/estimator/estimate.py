@@ -13,7 +13,7 @@ from rtppp.estimator.terms.weights import SERVICE_SIGMA
 from rtppp.geodesy import Vector, dot, local_axes, to_geodetic, vector
 from rtppp.solution import Estimate, Rejection
 from rtppp.troposphere.vapour import relative_humidity, water_vapour
-from streams.kernels import Array, Record, Rows, direct, kernel
+from streams.kernels import Array, Record, Rows, kernel
 
 LASTING_HORIZONTAL, LASTING_UP, LASTING_ZTD = 0.0035, 0.005, 0.002
 """m: what no amount of data averages out, since antenna models, mapping functions and the frame are wrong alike."""
@@ -83,18 +83,9 @@ def state_troposphere(estimate: Record, values: Vector, variances: Vector, air: 
     estimate.mean_temperature_k = rounded(air.mean_temperature_k, 1e2)
 
 
-_state_position, _state_troposphere = direct(state_position), direct(state_troposphere)
-
-
-def position_alone(x: Array, covariance: Array) -> Estimate:
-    estimate = np.full(1, np.nan, ESTIMATE)[0]
-    _state_position(estimate, x, covariance, 0.0)
-    return Estimate._make(estimate.item())
-
-
 def with_troposphere(earlier: Estimate, values: Vector, variances: Vector, air: Record) -> Estimate:
     estimate = np.array([earlier], ESTIMATE)[0]
-    _state_troposphere(estimate, values, variances, air)
+    state_troposphere(estimate, values, variances, air)
     return Estimate._make(estimate.item())
 
 

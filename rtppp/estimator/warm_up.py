@@ -10,9 +10,11 @@ import numpy as np
 from rtppp.config.schema import Config
 from rtppp.estimator import epoch as stages
 from rtppp.estimator.commons import Commons
-from rtppp.estimator.estimate import position_alone, with_troposphere
-from rtppp.estimator.instant import overhead, watch_for_slips
+from rtppp.estimator.estimate import with_troposphere
+from rtppp.estimator.instant import overhead, raise_fault, solve_instant
 from rtppp.estimator.multipath.learned_sky import rehearse_learning
+from rtppp.estimator.station import routine
+from rtppp.estimator.station.hand_over import solutions_of
 from rtppp.estimator.station.lifecycle import Station
 from rtppp.estimator.watch.station_watch import rehearse_watch
 from rtppp.geodesy import from_geodetic, local_axes, project, subtract
@@ -67,8 +69,15 @@ def _station() -> tuple[Station, Commons]:
 
 def _signals() -> None:
     station, commons = _station()
-    watch_for_slips(station, Epoch(_TIME, np.zeros(0, SIGNAL)), commons)
-    station.seat.single_point(_POSITION)
+    solve_instant([station], [Epoch(_TIME, np.zeros(0, SIGNAL))], commons, raise_fault, solves=False)
+
+
+def _steering() -> None:
+    seat = _station()[0].seat
+    seat.single_point(_POSITION)
+    direct(routine.locate)(seat.helm.courses, seat.bank, _NOBODY, 0, _NOBODY)
+    direct(routine.review)(seat.helm, seat.bank, _NOBODY, np.zeros(0, STATE), _NOBODY)
+    solutions_of(seat.helm.courses, seat.bank.records, _NOBODY, _TIME, [])
 
 
 def _sky() -> None:
@@ -98,7 +107,8 @@ def _surroundings() -> None:
     station.place.prepare(_TIME, position, True)
     station.place.settle(_TIME, position)
     seat.start(_TIME, position)
-    with_troposphere(position_alone(seat.shown_x, seat.shown_covariance), position, position, seat.site["air"])
+    seat.report_position_alone()
+    with_troposphere(seat.copy_of_estimate(), position, position, seat.site["air"])
 
     Lines(b"1\n").fields(np.arange(1), 0, 1, 1)  # antennas are parsed when a stream first names them
     project(local_axes(0.5, 0.5), subtract(position, position))
@@ -111,9 +121,9 @@ def _surroundings() -> None:
 
 
 def _watch() -> None:
-    seat = _station()[0].seat
-    seat.start(_TIME, _POSITION)
-    rehearse_watch(seat, np.zeros(0, STATE), _POSITION)
+    station = _station()[0]
+    station.seat.start(_TIME, _POSITION)
+    rehearse_watch(station.watch, station.seat, np.zeros(0, STATE), _POSITION)
 
 
 def _learning() -> None:
@@ -138,7 +148,8 @@ REHEARSALS = (
     Rehearsal("the satellites and the observation model", _sky, 24),
     Rehearsal("the filter's update", _update, 12),
     Rehearsal("ambiguity fixing", _fixing, 11, _fixes),
-    Rehearsal("signals and code solutions", _signals, 10),
+    Rehearsal("code solutions and the guard", _steering, 9),
+    Rehearsal("signals", _signals, 7),
     Rehearsal("station monitoring", _watch, 10),
     Rehearsal("the multipath maps", _learning, 6, _learns),
     Rehearsal("the troposphere and the geodesy", _surroundings, 3),

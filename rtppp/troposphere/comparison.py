@@ -63,8 +63,12 @@ class ZtdWatch:
         self._period, self._sampled = 0, False
         self._from_model = math.nan, math.nan
 
+    @property
+    def due_at(self) -> int:
+        return (self._period + 1) * PERIOD
+
     def wants_sample(self, time: int) -> bool:
-        """Call it for every solution, before its doubts are read."""
+        """Call it at the first solution from `due_at` on and when one converges, before its doubts are read."""
         if (period := time // PERIOD) != self._period:
             if self._sampled:
                 self._comparison.judge(self._period)

@@ -18,7 +18,7 @@ from rtppp.config.monitoring import MonitoringConfig
 from rtppp.estimator.watch.alarms import ToleranceVerdict
 from rtppp.estimator.watch.lookout import Lookout
 from rtppp.estimator.watch.movement import Follower
-from rtppp.estimator.watch.station_watch import REVIEWING, SAMPLING, SIGHTING
+from rtppp.estimator.watch.pace import REVIEWING, SAMPLING, SIGHTING
 from streams.gpstime import DAY, HOUR, SECOND
 from tests.cases import truth
 from tests.monitoring.moving import EAST, NAMES, UP, creep, day, step

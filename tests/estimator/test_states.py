@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from rtppp.estimator.estimate import ESTIMATE
 from rtppp.estimator.station.convergence import is_converged
 from rtppp.packing import pack_array, unpack_array
 from rtppp.solution import Estimate
@@ -47,9 +48,8 @@ def test_a_field_that_has_grown_keeps_what_it_had():
 )
 def test_each_sigma_can_keep_a_solution_from_converging(name, limit):
     sharp = Estimate._make([1e-4] * len(Estimate._fields))
-    verdicts = [
-        is_converged(sharp._replace(**{name: share * limit}), was) for was in (False, True) for share in (0.9, 1.1, 2.1)
-    ]
+    estimates = np.array([sharp._replace(**{name: share * limit}) for share in (0.9, 1.1, 2.1)], ESTIMATE)
+    verdicts = [is_converged(estimate, was, 1.0) for was in (False, True) for estimate in estimates]
     assert verdicts == [True, False, False, True, True, False]
 
 

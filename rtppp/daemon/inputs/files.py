@@ -37,6 +37,10 @@ class FileInputs:
         self._observations.pop(name, None)
         self._weather.pop(name, None)
 
+    @property
+    def reads_any(self) -> bool:
+        return bool(self._observations)
+
     def reads(self, name: str) -> bool:
         return name in self._observations
 
@@ -46,11 +50,9 @@ class FileInputs:
             del self._observations[name]
         return message
 
-    def feed(self, name: str, time: int) -> None:
-        """Give the engine the corrections and the weather for an epoch."""
-        if not (self._corrections or name in self._weather):
-            return
-        for feeds in (self._corrections, self._weather.get(name)):
+    def feed(self, names: list[str], time: int) -> None:
+        """Give the engine the corrections and the weather for these stations' epochs."""
+        for feeds in (self._corrections, *map(self._weather.get, names if self._weather else ())):
             for feed in tuple(feeds or ()):
                 try:
                     feed.advance(time)

@@ -2,10 +2,10 @@
 
 import math
 from collections import deque
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rtppp.config.schema import StationConfig
-from rtppp.estimator.station.rhythm import Rhythm
 from streams.gpstime import SECOND, is_nearest
 from streams.messages import Epoch, Message, Weather
 
@@ -22,8 +22,16 @@ class Overload:
 
 
 class Backlog:
-    def __init__(self, station: StationConfig, met_interval_s: int, overload: Overload) -> None:
-        self.station = station
+    __slots__ = (
+        *("name", "station", "messages", "reading"),
+        *("_step", "_met_interval", "_overload", "_lag_s", "_last", "_thin_before"),
+    )
+
+    def __init__(
+        self, station: StationConfig, step: Callable[[], int], met_interval_s: int, overload: Overload
+    ) -> None:
+        """`step` tells how far apart the station's epochs lately are."""
+        self.name, self.station, self._step = station.name, station, step
         self.messages: deque[tuple[Message, float]] = deque()
         """In the order of their stream, each with its arrival by the monotonic clock."""
         self.reading: tuple[Weather, float] | None = None
@@ -33,7 +41,6 @@ class Backlog:
         self._lag_s = 0.0
         self._last: tuple[int, float] | None = None
         self._thin_before = 0
-        self._rhythm = Rhythm()
 
     def is_thinned(self, time: int, waited_s: float, now: float) -> bool:
         """The overload rule, asked once for each epoch as it leaves the backlog.
@@ -41,11 +48,13 @@ class Backlog:
         Data that come faster than real time wait, but lose nothing against the clock while the engine too is faster
         than real time. Data that the network delayed have lost against the clock, but do not wait. Overload is both.
         """
+        if not self.messages:
+            self._last, self._lag_s, self._thin_before = (time, now), 0.0, 0
+            return False
         if self._last and time > self._last[0]:
             lost_s = now - self._last[1] - (time - self._last[0]) / SECOND
-            self._lag_s = max(self._lag_s + min(lost_s, max(waited_s, 0.0)), 0.0) if self.messages else 0.0
+            self._lag_s = max(self._lag_s + min(lost_s, max(waited_s, 0.0)), 0.0)
         self._last = time, now
-        self._rhythm.beat(time)
         if self._lag_s > self._overload.max_lag_s:
             self._overload.until = now + THINNING_S
         if time >= self._thin_before:
@@ -62,7 +71,7 @@ class Backlog:
         return round((self.station.filter.interval_s or 0) * SECOND)
 
     def _is_wanted(self, time: int) -> bool:
-        return self._rhythm.is_due(time, self._interval)
+        return not self._interval or is_nearest(time, self._interval, self._step())
 
     def _is_for_met(self, time: int) -> bool:
-        return is_nearest(time, self._met_interval, max(self._rhythm.step, self._interval))
+        return is_nearest(time, self._met_interval, max(self._step(), self._interval))

@@ -35,12 +35,10 @@ class HeldCorrections:
         if _stamp(message):
             self._lacks_clocks = False
 
-    def release_for(self, station: str, time: int) -> None:
-        """As much as a replay would give, and on until the station has clocks stamped after `time`."""
-        if not self._sources:
-            return
+    def release_for(self, stations: list[str], time: int) -> None:
+        """As much as a replay would give, and on until the stations have clocks stamped after `time`."""
         for key, waiting in list(self._sources.items()):
-            while waiting and (_stamp(waiting[0][0]) <= time + AHEAD or self._engine.awaits_clocks(station, time)):
+            while waiting and (_stamp(waiting[0][0]) <= time + AHEAD or self._engine.awaiting_clocks(stations, time)):
                 self._release(key)
 
     def release_older(self, arrival: float) -> None:

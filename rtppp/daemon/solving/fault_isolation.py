@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import deque
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -18,7 +18,6 @@ from rtppp.engine import Engine
 from rtppp.outputs.messages import encode, met_message, publications
 from rtppp.sky_maps.keeper import MapKeeper
 from rtppp.sky_maps.map_file import maps_directory
-from rtppp.solution import Solution
 from streams.errors import InputError
 from streams.gpstime import HOUR, MINUTE, utc_text
 from streams.messages import Epoch, StationInfo, Weather
@@ -29,20 +28,12 @@ MAPS_S = 5.0
 """How long the last checkpoints may wait for the maps to be stored."""
 _COUNTED_AT_ONCE = 64
 
-Due = tuple[str, Epoch, float, bool]
-"""A station's name, its epoch, that one's arrival, and whether it is thinned out."""
-
 log = logging.getLogger(__name__)
 
 
 @dataclass(slots=True)
 class _Filter:
     station: StationConfig
-    time: int = 0  # of its last epoch
-    restored: bool = False  # and no epoch has come since
-    failing: bool = False  # on the epoch in hand
-    faults: int = 0  # epochs in a row that could not be solved
-    message_faults: int = 0  # solutions in a row that could not be encoded
     descriptions: deque[StationInfo] = field(default_factory=lambda: deque(maxlen=4))
 
 
@@ -57,8 +48,12 @@ class Filters:
         self._schedule = CheckpointSchedule(checkpoint_interval_s or math.inf)
         self._shared_time: int | None = None
         self._filters: dict[str, _Filter] = {}
-        self._uncounted: dict[str, None] = {}
+        self._uncounted: dict[str, int] = {}
         self._time = 0  # of the epochs in hand
+        self._restored: set[str] = set()  # and no epoch has come since
+        self._failing: set[str] = set()  # on the epoch in hand
+        self._faults: Counter[str] = Counter()  # epochs in a row that could not be solved
+        self._message_faults: Counter[str] = Counter()  # solutions in a row that could not be encoded
 
     def restore_shared(self, checkpoint: Checkpoint) -> None:
         try:
@@ -72,14 +67,14 @@ class Filters:
         if checkpoint and (cause := self._restore(state, checkpoint)):
             self.results.unsuitable[station.name] = cause
         elif checkpoint:
-            state.time, state.restored = checkpoint.time, True
+            self._restored.add(station.name)
             log.debug("station %s goes on from its checkpoint of %s", station.name, utc_text(checkpoint.time))
         self._maps.open(station.name)
 
     def change(self, station: StationConfig) -> None:
         """Keep the filter's state if it suits the new settings."""
         state = self._filters[station.name]
-        checkpoint = self._snapshot(station.name, state.time)
+        checkpoint = self._snapshot(station.name, 0)
         state.station = station
         self._renew(state)
         if checkpoint and (cause := self._restore(state, checkpoint)):
@@ -89,7 +84,9 @@ class Filters:
         self.end(name)
         self._maps.close(name)
         self._engine.remove_station(name)
-        self._uncounted.pop(name, None)
+        for each in (self._uncounted, self._faults, self._message_faults):
+            each.pop(name, None)
+        self._restored.discard(name)
         del self._filters[name]
 
     def end(self, name: str) -> None:
@@ -105,8 +102,7 @@ class Filters:
     def take_report(self) -> Results:
         """Its messages are encoded only now: in one go that is faster than between the epochs."""
         if mqtt := self._config.mqtt:
-            for solution, _ in self.results.solutions:
-                self._encode(solution, mqtt)
+            self._encode(mqtt)
             for record in self.results.settled:
                 payload = encode(met_message(record, self._config.met.lag_s), mqtt.encoding)
                 self.results.publications.append((f"{mqtt.prefix}/{record.station}/met", payload))
@@ -124,35 +120,28 @@ class Filters:
         except Exception:
             log.exception("station %s: rtppp failed on a message about the station; it is left out", name)
 
-    def solve(self, time: int, due: list[Due]) -> None:
-        """Epochs of one instant, each of another station."""
-        engine, results, epochs, arrivals = self._engine, self.results, {}, {}
-        latency_offset_s, self._time = latency_at_zero_s(time), time
-        for name, epoch, arrival, thinned in due:
-            state = self._filters[name]
-            if state.restored:
-                _warn_if_ahead(state, time)
-            if time > state.time:
-                state.time = time
-            state.failing, arrivals[name] = False, arrival
-            if latency_offset_s is not None and EARLIEST_S < latency_offset_s + arrival < LATEST_S:
-                engine.note_latency(name, latency_offset_s + arrival)
-            if thinned:
-                self._skip(name, epoch)
-            elif state.faults:  # alone, since a fault in a kernel costs the epoch of all that are in it
-                results.solutions += [(each, arrival) for each in engine.solve_instant({name: epoch}, self._fail)]
+    def solve(self, time: int, epochs: dict[str, Epoch], thinned: dict[str, Epoch], arrivals: dict[str, float]) -> None:
+        """Epochs of one instant, by station. Of the `thinned` ones only the slips are taken."""
+        engine, results, self._time = self._engine, self.results, time
+        self._note_arrivals(time, arrivals)
+        if thinned:
+            engine.skip(thinned, self._fail)
+            results.skipped += [name for name in thinned if name not in self._failing]
+        # A fault in a kernel costs the epoch of all that are in it, so a station that had one is solved alone.
+        alone = [{name: epochs.pop(name)} for name in self._faults if name in epochs]
+        for group in (*alone, epochs):
+            results.solutions += [(each, arrivals[each.station]) for each in engine.solve_instant(group, self._fail)]
+        sound = dict.fromkeys(arrivals, time)
+        for name in [name for name in self._faults if name in sound]:
+            if name in self._failing:
+                del sound[name]
+                self._renew_after(self._faults[name], self._filters[name])
             else:
-                epochs[name] = epoch
-        for solution in engine.solve_instant(epochs, self._fail):
-            self._filters[solution.station].time = time
-            results.solutions.append((solution, arrivals[solution.station]))
-        for name in arrivals:
-            if (state := self._filters[name]).failing:
-                self._renew_after(state.faults, state)
-                continue
-            state.faults, self._uncounted[name] = 0, None
-            if self._saves:
-                self._schedule.changed[name] = state.time
+                del self._faults[name]
+        self._failing.clear()
+        self._uncounted |= sound
+        if self._saves:
+            self._schedule.changed |= sound
 
     def take_stock(self) -> None:
         """Of the stations that have waited longest for it, since with thousands it would hold the epochs back."""
@@ -175,37 +164,40 @@ class Filters:
         if self._saves and self._saves_shared and self._engine.time is not None:
             self._save(SHARED, self._engine.time)
 
-    def _skip(self, name: str, epoch: Epoch) -> None:
-        try:
-            self._engine.skip(name, epoch)
-            self.results.skipped.append(name)
-        except Exception:
-            self._fail(name)
+    def _note_arrivals(self, time: int, arrivals: dict[str, float]) -> None:
+        for name in self._restored.intersection(arrivals) if self._restored else ():
+            self._restored.remove(name)
+            _warn_if_ahead(name, self._engine.time_of(name), time)
+        if (offset_s := latency_at_zero_s(time)) is not None:
+            for name, arrival in arrivals.items():
+                if EARLIEST_S < offset_s + arrival < LATEST_S:
+                    self._engine.note_latency(name, offset_s + arrival)
 
     def _fail(self, name: str) -> None:
         log.exception("station %s: rtppp failed on the epoch %s; the others go on", name, utc_text(self._time))
         self.results.failed.append(name)
         self.results.causes[name] = ("rtppp fails on its epochs; please report the traceback in the log",)
-        state = self._filters[name]
-        state.failing, state.faults = True, state.faults + 1
+        self._failing.add(name)
+        self._faults[name] += 1
         self._schedule.changed.pop(name, None)
         self._uncounted.pop(name, None)
 
-    def _encode(self, solution: Solution, mqtt: MqttConfig) -> None:
-        name = solution.station
-        state = self._filters.get(name)  # a removed station's last solutions come after its filter has gone
-        try:
-            for topic, payload in publications(solution, self._config, mqtt.encoding):
-                self.results.publications.append((f"{mqtt.prefix}/{name}/{topic}", payload))
-        except Exception:
-            log.exception("station %s: rtppp failed on the messages of an epoch", name)
-            self.results.failed.append(name)
-            if state:
-                state.message_faults += 1
-                self._renew_after(state.message_faults, state)
-            return
-        if state:
-            state.message_faults = 0
+    def _encode(self, mqtt: MqttConfig) -> None:
+        config, prefix, encoding, sent = self._config, mqtt.prefix, mqtt.encoding, self.results.publications
+        for solution, _ in self.results.solutions:
+            name = solution.station
+            try:
+                for topic, payload in publications(solution, config, encoding):
+                    sent.append((f"{prefix}/{name}/{topic}", payload))
+            except Exception:
+                log.exception("station %s: rtppp failed on the messages of an epoch", name)
+                self.results.failed.append(name)
+                if state := self._filters.get(name):  # a removed station's last solutions come after it has gone
+                    self._message_faults[name] += 1
+                    self._renew_after(self._message_faults[name], state)
+            else:
+                if self._message_faults:
+                    self._message_faults.pop(name, None)
 
     def _save(self, name: str, time: int) -> None:
         if checkpoint := self._snapshot(name, time):
@@ -214,7 +206,7 @@ class Filters:
     def _snapshot(self, name: str, time: int) -> Checkpoint | None:
         try:
             state = self._engine.snapshot_shared() if name == SHARED else self._engine.snapshot_station(name)
-            return Checkpoint(time, msgpack.packb(state))
+            return Checkpoint(time if name == SHARED else self._engine.time_of(name) or time, msgpack.packb(state))
         except Exception:
             log.exception("rtppp failed to make the checkpoint of %s", name)
             return None
@@ -240,13 +232,12 @@ class Filters:
             self.describe(state.station.name, description)
 
 
-def _warn_if_ahead(state: _Filter, time: int) -> None:
-    state.restored = False
-    if MINUTE < state.time - time <= HOUR:
+def _warn_if_ahead(name: str, restored: int, time: int) -> None:
+    if MINUTE < restored - time <= HOUR:
         log.warning(
             "station %s: its checkpoint of %s is newer than its data, which are passed over until then; "
             "to solve them again, delete the checkpoint",
-            *(state.station.name, utc_text(state.time)),
+            *(name, utc_text(restored)),
         )
 
 

@@ -1,18 +1,19 @@
 """An engine with its stations' backlogs: what is solved when. It has no socket, so any process can hold it."""
 
-import heapq
 import logging
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import cast
+from functools import partial
+from typing import Any, cast
 
 from rtppp.config.schema import OVERRIDABLE, Config, StationConfig
 from rtppp.daemon.checkpoints.store import Checkpoint
 from rtppp.daemon.inputs.files import FileInputs
 from rtppp.daemon.solving.backlog import Backlog, Overload
 from rtppp.daemon.solving.correction_queue import Correction, HeldCorrections
-from rtppp.daemon.solving.fault_isolation import Due, Filters
+from rtppp.daemon.solving.fault_isolation import Filters
+from rtppp.daemon.solving.lineup import Lineup
 from rtppp.daemon.solving.results import Results
 from rtppp.engine import Engine, compile_kernels
 from rtppp.library import Products, load_products
@@ -37,9 +38,6 @@ FINISH_S = 10.0
 """How long the backlogs are worked off at the end."""
 TESTIFY = 5 * MINUTE
 """How often, in stream time, workers tell each other what their stations show of the corrections' conventions."""
-
-Turn = tuple[int, float, str]
-"""The time and the arrival of a station's next epoch, and the station's name."""
 
 log = logging.getLogger(__name__)
 
@@ -75,9 +73,9 @@ class Solver:
         self._overload = Overload(config.daemon.max_lag_s)
         self._wait_s = config.corrections.wait_s
         self._backlogs: dict[str, Backlog] = {}
-        # A station that has an epoch is in one of these: a heap, or those that wait for clocks.
-        self._ready: list[Turn] = []
-        self._waiting: list[Turn] = []
+        # A station that has an epoch is in one of these: ready, or waiting for clocks.
+        self._ready = Lineup()
+        self._waiting: dict[Backlog, int] = {}
         self._review_at = math.inf
         self._opening_ends = math.inf
         self._chores_at = 0.0
@@ -102,8 +100,9 @@ class Solver:
     def add_station(self, station: StationConfig, checkpoint: Checkpoint | None) -> None:
         self._filters.add(station, checkpoint)
         self._files.open(station)
-        self._backlogs[station.name] = Backlog(station, self._config.met.interval_s, self._overload)
-        self._line_up(station.name)
+        step = partial(self._engine.step_of, station.name)
+        backlog = self._backlogs[station.name] = Backlog(station, step, self._config.met.interval_s, self._overload)
+        self._line_up(backlog)
 
     def change_station(self, station: StationConfig) -> None:
         self._filters.change(station)
@@ -112,24 +111,24 @@ class Solver:
         if (before.source, before.sensor) != (station.source, station.sensor):
             self._files.open(station)
         if not backlog.messages:
-            self._line_up(station.name)
+            self._line_up(backlog)
 
     def remove_station(self, name: str) -> None:
         self._files.close(name)
-        while messages := self._backlogs[name].messages:
-            self._held.release_for(name, epoch_time := cast(Epoch, messages[0][0]).time)
-            self._take_epochs(epoch_time, [name], time.monotonic())
-        self._ready = sorted(entry for entry in self._ready if entry[-1] != name)
-        self._waiting = [entry for entry in self._waiting if entry[-1] != name]
+        backlog = self._backlogs.pop(name)
+        self._waiting.pop(backlog, None)
+        while backlog.messages:
+            self._ready.leave(instant := cast(Epoch, backlog.messages[0][0]).time, backlog)
+            self._held.release_for([name], instant)
+            self._take_epochs(instant, [backlog], time.monotonic())
         self._filters.remove(name)
-        del self._backlogs[name]
 
     def observe(self, arrivals: list[tuple[str, Message]], arrival: float) -> None:
         for name, message in arrivals:
-            messages = self._backlogs[name].messages
-            messages.append((message, arrival))
-            if len(messages) == 1:
-                self._line_up(name)
+            backlog = self._backlogs[name]
+            backlog.messages.append((message, arrival))
+            if len(backlog.messages) == 1:
+                self._line_up(backlog)
 
     def sense(self, name: str, reading: Weather, arrival: float | None) -> None:
         """With an arrival, the reading's time is to be worked out from that of the next epoch."""
@@ -165,11 +164,12 @@ class Solver:
     def work(self) -> Results:
         now = began = time.monotonic()
         if now >= self._review_at:
-            for entry in self._waiting:
-                heapq.heappush(self._ready, entry)
-            self._waiting, self._review_at = [], math.inf
+            for backlog, instant in self._waiting.items():
+                self._ready.join(instant, backlog)
+            self._waiting, self._review_at = {}, math.inf
         while self._ready and now - began < SLICE_S:
-            self._take_epochs(self._ready[0][0], self._next_turns(now), now)
+            instant, turns = self._ready.take(BATCH)
+            self._take_epochs(instant, self._without_waiting(instant, turns, now), now)
             now = time.monotonic()
         finished = self._finish_at < math.inf and (not self._ready or now > self._finish_at)
         if finished:
@@ -184,69 +184,61 @@ class Solver:
         results.busy, results.final = bool(self._ready), finished
         return results
 
-    def _next_turns(self, now: float) -> list[str]:
-        """The first stations of the oldest instant, less those that should wait for corrections."""
-        ready, instant, names = self._ready, self._ready[0][0], list[str]()
-        while ready and ready[0][0] == instant and len(names) < BATCH:
-            entry = heapq.heappop(ready)
-            if (until := self._waits_until(*entry, now)) > now:
-                self._waiting.append(entry)
-                self._review_at = min(self._review_at, until)
-            else:
-                names.append(entry[-1])
-        return names
-
-    def _waits_until(self, epoch_time: int, arrival: float, name: str, now: float) -> float:
-        """Give the engine what the epoch needs, and tell until when it should wait for more."""
-        self._files.feed(name, epoch_time)
-        self._held.release_for(name, epoch_time)
+    def _without_waiting(self, instant: int, turns: list[Backlog], now: float) -> list[Backlog]:
+        """Give the engine what these epochs need, and set aside the stations that should wait for more."""
+        names = [backlog.name for backlog in turns]
+        self._files.feed(names, instant)
+        self._held.release_for(names, instant)
         if self._finish_at < math.inf:
-            return now
+            return turns
+        deadlines: dict[Backlog, float] = {}
+        if self._wait_s and self._held.expected:
+            awaiting = map(self._backlogs.__getitem__, self._engine.awaiting_clocks(names, instant))
+            deadlines = {backlog: backlog.messages[0][1] + self._wait_s for backlog in awaiting}
         if not self._held.opened:
             self._opening_ends = min(self._opening_ends, now + OPENING_S)
-            if now < self._opening_ends:
-                return self._opening_ends
-        until = arrival + self._wait_s
-        return until if until > now and self._held.expected and self._engine.awaits_clocks(name, epoch_time) else now
+            deadlines = dict.fromkeys(turns, self._opening_ends) if now < self._opening_ends else deadlines
+        for backlog, until in deadlines.items():
+            if until > now:
+                self._waiting[backlog], self._review_at = instant, min(self._review_at, until)
+        return [backlog for backlog in turns if backlog not in self._waiting] if deadlines else turns
 
-    def _take_epochs(self, instant: int, names: list[str], now: float) -> None:
-        due: list[Due] = []
-        for name in names:
-            backlog = self._backlogs[name]
-            epoch, arrival = backlog.messages.popleft()
-            assert isinstance(epoch, Epoch)
+    def _take_epochs(self, instant: int, turns: list[Backlog], now: float) -> None:
+        epochs, thinned, arrivals, waited_until = dict[str, Any](), dict[str, Any](), {}, now - self._wait_s
+        for backlog in turns:
+            name, (epoch, arrival) = backlog.name, backlog.messages.popleft()
             if backlog.reading:
                 (reading, read_at), backlog.reading = backlog.reading, None
                 age = round(max(arrival - read_at, 0.0)) * SECOND
                 self._filters.describe(name, replace(reading, time=instant - age))
-            due.append((name, epoch, arrival, backlog.is_thinned(instant, now - arrival - self._wait_s, now)))
-        self._filters.solve(instant, due)
-        self._filters.results.taken += names
-        for name in names:
-            self._line_up(name)
+            arrivals[name] = arrival
+            (thinned if backlog.is_thinned(instant, waited_until - arrival, now) else epochs)[name] = epoch
+        self._filters.solve(instant, epochs, thinned, arrivals)
+        self._filters.results.taken += arrivals
+        for backlog in turns if self._files.reads_any else [backlog for backlog in turns if backlog.messages]:
+            self._line_up(backlog)
 
-    def _line_up(self, name: str) -> None:
+    def _line_up(self, backlog: Backlog) -> None:
         """Pass on what stands before the station's next epoch, and give that its place."""
-        messages, results = self._backlogs[name].messages, self._filters.results
-        while messages or self._read_on(name):
-            message, arrival = messages[0]
+        while backlog.messages or self._read_on(backlog):
+            message, _ = backlog.messages[0]
             if isinstance(message, Epoch):
-                heapq.heappush(self._ready, (message.time, arrival, name))
+                self._ready.join(message.time, backlog)
                 return
             assert isinstance(message, StationInfo | Weather)
-            messages.popleft()
-            self._filters.describe(name, message)
-            results.taken.append(name)
+            backlog.messages.popleft()
+            self._filters.describe(backlog.name, message)
+            self._filters.results.taken.append(backlog.name)
 
-    def _read_on(self, name: str) -> bool:
-        if not self._files.reads(name):
+    def _read_on(self, backlog: Backlog) -> bool:
+        if not self._files.reads(name := backlog.name):
             return False
         if (message := self._files.next_message(name)) is None:
             self._filters.flush(name)
             return False
         if isinstance(message, Epoch):
             self._filters.results.read.append(name)
-        self._backlogs[name].messages.append((message, time.monotonic()))
+        backlog.messages.append((message, time.monotonic()))
         return True
 
     def _do_chores(self, now: float) -> None:

@@ -13,7 +13,7 @@ from rtppp.estimator.estimate import with_troposphere
 from rtppp.estimator.kalman.covariance import PATTERNS, Belief
 from rtppp.estimator.station.convergence import CONVERGED_ZTD_SIGMA
 from rtppp.solution import Solution, Status
-from streams.gpstime import SECOND, is_nearest
+from streams.gpstime import NEVER, SECOND
 from streams.kernels import Array, Record
 
 FARTHEST = 150 * SECOND
@@ -37,10 +37,14 @@ class Smoother:
         self.slot = -1
         """The round time of the last record, in intervals."""
 
-    def is_due(self, time: int, step: int) -> bool:
-        """Whether an epoch is the nearest to a round time: time tags need not be round."""
-        slot = (time + self._interval // 2) // self._interval
-        return slot != self.slot and is_nearest(time, self._interval, min(step, 2 * FARTHEST))
+    @property
+    def due_at(self) -> int:
+        """When the next record is ripe."""
+        return self.waiting[0].solution.time + self._lag - SECOND // 2 if self.waiting else NEVER
+
+    def lacks(self, time: int) -> bool:
+        """Whether the round time that is nearest to this has no record yet."""
+        return (time + self._interval // 2) // self._interval != self.slot
 
     def add(self, solution: Solution, belief: Belief, summary: Array, wet: slice, air: Record) -> tuple[Solution, ...]:
         """Take the solution of a round time. Returns the records that this finishes."""
@@ -60,7 +64,7 @@ class Smoother:
 
     def ripe(self, time: int, belief: Belief, converged: bool) -> tuple[Solution, ...]:
         finished = []
-        while self.waiting and time + SECOND // 2 >= self.waiting[0].solution.time + self._lag:
+        while time >= self.due_at:
             finished.append(self._finish(belief, converged))
         return tuple(finished)
 

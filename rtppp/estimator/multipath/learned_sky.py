@@ -16,10 +16,9 @@ from rtppp.estimator.multipath.provenance import Mounting, Provenance, SkyMap
 from rtppp.estimator.multipath.upkeep import age, digest
 from rtppp.estimator.station.equipment import Equipment
 from rtppp.solution import EventKind, Solution
-from streams.gpstime import DAY, HOUR, MILLISECOND, MINUTE, SECOND
+from streams.gpstime import DAY, HOUR, MILLISECOND, MINUTE, NEVER, SECOND
 from streams.kernels import direct
 
-NEVER = 2**63
 SAMPLING, SLACK = 30 * SECOND, 10 * MILLISECOND
 WAIT = 15 * MINUTE
 """Of a sample in the diary."""

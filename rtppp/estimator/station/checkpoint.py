@@ -15,8 +15,9 @@ from rtppp.estimator.kalman.smoother import Waiting
 from rtppp.estimator.signals.cycle_slips import RECEIVER, TRACK
 from rtppp.estimator.states.layout import state_names
 from rtppp.estimator.station.checkpoint_1 import from_version_1, with_form_riders
+from rtppp.estimator.station.guard import restore_guard, snapshot_guard
 from rtppp.estimator.station.lifecycle import Station
-from rtppp.estimator.station.milestones import Milestones
+from rtppp.estimator.station.milestones import MILESTONES
 from rtppp.estimator.terms.surroundings import AIR
 from rtppp.packing import lower_triangle, pack_array, symmetric_from, unpack_array, unpacking
 from rtppp.satellites.conventions.relativity import FORM
@@ -33,9 +34,11 @@ def snapshot_station(station: Station) -> dict[str, Any]:
     seat, belief = station.seat, station.seat.belief
     size, riders = int(seat.progress["size"]), int(seat.progress["riders"])
     used, records = np.flatnonzero(seat.tracks["seen"]), seat.bank.records[seat.number : seat.number + 1]
-    return station.milestones._asdict() | {
+    return {name: getattr(station.milestones, name) for name in MILESTONES.names or ()} | {
         "version": VERSION,
         "time": station.time,
+        "rank": station.provider[0],
+        "service": station.provider[1],
         "model": _model(station),
         "equipment": _plain(station.equipment.info),
         "zhd_source": station.place.zhd_source,
@@ -51,7 +54,7 @@ def snapshot_station(station: Station) -> dict[str, Any]:
         "receiver": pack_array(records["receiver"]),
         "tracks": pack_array(seat.tracks[: used[-1] + 1 if len(used) else 0]),
         "ztd_watch": station.ztd_watch.snapshot(),
-        "guard": station.guard.snapshot(),
+        "guard": snapshot_guard(station.course.guard),
         "watch": station.watch.snapshot(),
         "smoother": [station.smoother.columns, station.smoother.slot],
         "waiting": [_pack_record(*waiting) for waiting in station.smoother.waiting],
@@ -66,17 +69,17 @@ def restore_station(station: Station, snapshot: dict[str, Any]) -> None:
         snapshot = snapshot if "forms" in snapshot else with_form_riders(snapshot)
         station.forms[:] = unpack_array(snapshot["forms"], FORM)
         station.describe(_dataclass(StationInfo, snapshot["equipment"]))
-        station.time, defaults = int(snapshot["time"]), Milestones._field_defaults
-        station.milestones = Milestones(
-            **{key: type(value)(snapshot.get(key, value)) for key, value in defaults.items()}
-        )
+        station.course.rhythm.time = int(snapshot["time"])
+        station.provider = int(snapshot.get("rank", 0)), str(snapshot.get("service", ""))
+        for name in MILESTONES.names or ():
+            setattr(station.milestones, name, snapshot.get(name, 0))
         seat, place = station.seat, station.place
         _restore_tracks(seat, snapshot)
         _restore_states(seat, snapshot)
         if "ztd_watch" in snapshot:
             station.ztd_watch.restore(snapshot["ztd_watch"])
         if "guard" in snapshot:
-            station.guard.restore(snapshot["guard"])
+            restore_guard(station.course.guard, snapshot["guard"])
         if "watch" in snapshot:
             station.watch.restore(snapshot["watch"])
         columns, station.smoother.slot = snapshot["smoother"]

@@ -12,10 +12,10 @@ from rtppp.estimator.causes.no_solution import MISFIT, WANT_OF_CORRECTIONS, why_
 from rtppp.estimator.causes.systems import lost_systems
 from rtppp.estimator.causes.trouble import Trouble
 from rtppp.estimator.filter import Outcome
-from rtppp.estimator.station.milestones import Milestones
 from rtppp.satellites.constellation import Constellation, Sky
 from rtppp.solution import Estimate, Event, EventKind, Rejection
 from streams.gpstime import HOUR, MINUTE, utc_text
+from streams.kernels import Record
 
 log = logging.getLogger(__name__)
 
@@ -40,6 +40,10 @@ class Diagnosis:
     def causes(self) -> tuple[str, ...]:
         """Of what it lacks at present."""
         return (self._failure.text,) if self._failure else self._shortcomings
+
+    def due_at(self, started: int) -> int:
+        """When `review` next looks at a filter that runs without trouble."""
+        return self._reviewed + REVIEW if self._reviewed else started + MINUTE
 
     def tell(self, time: int, kind: str, text: str, level: int = logging.WARNING) -> None:
         """Log each kind of trouble once while it lasts, and once an hour where it comes and goes."""
@@ -80,9 +84,9 @@ class Diagnosis:
         return cause.kind in WANT_OF_CORRECTIONS
 
     def review(
-        self, time: int, before: Milestones, sky: Sky, outcome: Outcome, estimate: Estimate, antenna: str | None
+        self, time: int, before: Record, sky: Sky, outcome: Outcome, estimate: Estimate, antenna: str | None
     ) -> None:
-        """At a precise solution."""
+        """At a precise solution, with the milestones before it."""
         self._failure, self._passed_over = None, 0
         if before.precise < before.solved:
             self.tell(time, "resumed", f"precise solutions from {utc_text(time)}", logging.INFO)

@@ -1,27 +1,29 @@
 """Steering one station from epoch to epoch: when its filter starts, runs, waits or starts again.
 
-For each epoch, `instant` calls `admit`, then `locate` once the signals are gathered, and `conclude` after the filter.
+The kernels of `routine` steer an epoch at which nothing happens. For any other, `instant` calls `admit`, or `locate`
+once the signals are gathered, or `conclude` after the filter and then `complete` with the solution.
 """
 
 import math
+from copy import copy
 
 import numpy as np
 
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.commons import Commons
-from rtppp.estimator.estimate import position_alone
 from rtppp.estimator.filter import NO_OUTCOME, Ending, Outcome
 from rtppp.estimator.kalman.covariance import PATTERNS
 from rtppp.estimator.kalman.smoother import Smoother
-from rtppp.estimator.kalman.zwd_bounds import BOUND_NAMES
 from rtppp.estimator.multipath.learned_sky import LearnedSky
+from rtppp.estimator.multipath.provenance import SkyMap
 from rtppp.estimator.station.changeover import change_forms
 from rtppp.estimator.station.diagnosis import Diagnosis
 from rtppp.estimator.station.equipment import Equipment, describe_site
-from rtppp.estimator.station.guard import REASONS, Guard
-from rtppp.estimator.station.milestones import Milestones, displacement, events
+from rtppp.estimator.station.guard import DOUBTS, REASONS, post_guard, restart_guard
+from rtppp.estimator.station.hand_over import Particulars
+from rtppp.estimator.station.milestones import displacement, events, reach_single, start_again
 from rtppp.estimator.station.misgivings import Misgivings
-from rtppp.estimator.station.rhythm import Rhythm
+from rtppp.estimator.station.routine import FAR
 from rtppp.estimator.terms.hourly_nodes import HourlyNodes
 from rtppp.estimator.watch.station_watch import Watch
 from rtppp.geodesy import Vector, local_axes, project, subtract, to_geodetic
@@ -29,53 +31,61 @@ from rtppp.satellites.constellation import Sky
 from rtppp.satellites.conventions.in_force import InForce
 from rtppp.satellites.conventions.relativity import FORM
 from rtppp.satellites.state import FORMED
-from rtppp.solution import SKY, Estimate, Event, EventKind, Rejection, Site, Solution, Status
+from rtppp.solution import Estimate, Event, EventKind, Rejection, Site, Solution, Status
 from rtppp.troposphere.comparison import ZtdWatch
-from rtppp.windows import UNKNOWN_VECTOR
-from streams.gpstime import HOUR, MILLISECOND, MINUTE, SECOND, utc_text
+from streams.gpstime import HOUR, MILLISECOND, SECOND, is_nearest, utc_text
 from streams.messages import StationInfo
 
 PATIENCE = 3
 """Epochs in a row that must fit nothing, or lie far in the past, before the filter starts again."""
 BLINK = 30 * SECOND
 """Those that fit nothing must also span this, whatever the rate."""
-FAR = 30.0  # m: beyond the reach of the jump states, and plain to see in the codes
-AGREEING = 0.9  # of the codes, for such a move to be believed
-_NO_RAYS = np.empty(0, SKY)
+AGREEING = 0.9  # of the codes, for a move beyond `FAR` to be believed
 
 
 class Station:
+    particulars: Particulars
+    """From its first solution on."""
+
     def __init__(self, config: StationConfig, commons: Commons) -> None:
         self.config, self.smoother = config, Smoother(commons.met)
         self.seat = commons.banks.seat(config, self.smoother.columns)
+        self.course = course = self.seat.course
+        self.milestones, self._agenda, self._rhythm = course.milestones, course.agenda, course.rhythm
         self.place = HourlyNodes(config, commons.products, self.seat.site)
         self.equipment = Equipment(config, commons.products.antennas, commons.antennas, self.seat.site)
         self.diagnosis = Diagnosis(config, self.seat, commons.constellation)
         self._misgivings = Misgivings(self.seat, self.place.has_ocean_loading, self.diagnosis)
-        self._rhythm, self.guard = Rhythm(), Guard(self.seat, may_restart=config.filter.mode != "fixed")
-        self.milestones, self.ztd_watch = Milestones(), ZtdWatch(config.name, commons.comparison)
+        self.ztd_watch = ZtdWatch(config.name, commons.comparison)
         self.watch = Watch(config, commons.monitoring, commons.met.frame, self.seat, self.note)
         self.learned_sky = LearnedSky(config, commons.multipath, self.seat, self.equipment)
-        self.time = 0
-        """Of the last epoch, solved or not."""
-        self._interval = round((config.filter.interval_s or 0) * 1000) * MILLISECOND
-        self._mode, self._tests_fit = config.filter.mode, config.filter.reject_outliers
-        self._stands_still = self._mode != "kinematic" and config.filter.reject_outliers
+        course.kinematic, course.held = config.filter.mode == "kinematic", config.filter.mode == "fixed"
+        course.tests_fit, course.agenda.met_interval = config.filter.reject_outliers, commons.met.interval_s * SECOND
+        course.rhythm.interval = round((config.filter.interval_s or 0) * 1000) * MILLISECOND
+        post_guard(course.guard, may_restart=not course.held)
         self._events: list[Event] = []
         self._settled: tuple[Solution, ...] = ()
-        self._lost = self._lost_since = self._stale = 0
-        self._elapsed, self._located = math.inf, False
-        self._coarse: Vector = (0.0, 0.0, 0.0)
+        self._lost = self._lost_since = 0
+        self._is_located = True
         self._site: Site | None = None
         self._conventions: InForce | None = None
+        self.provider = 0, ""
+        """Of its last precise solution: the rank, and the name if it comes from the satellites."""
         self.forms = np.zeros(len(FORMED), FORM)
         """Of the relativistic term, as the states hold them."""
+
+    @property
+    def time(self) -> int:
+        """Of the last epoch, solved or not."""
+        time: int = self._rhythm.time
+        return time
 
     def describe(self, info: StationInfo) -> None:
         known, change = self.equipment.info, self.equipment.describe(info, self.time)
         if self.equipment.info is not known:
             self._site = None
             self.learned_sky.recheck()
+            self._stay_alert()
         if info.position and not self.milestones.started:  # to tell the ranges' milliseconds by
             self.seat.belief.x[:3] = info.position
         if change and self.milestones.started:
@@ -86,60 +96,69 @@ class Station:
             self.seat.forget_tracks()
             self.learned_sky.drop("its source now carries another station")
 
+    def open_sky(self, stored: SkyMap | None) -> None:
+        self.learned_sky.open(stored)
+        self._stay_alert()
+
     def reset(self, reason: str) -> None:
         if self.milestones.started:
             self._settled += self.smoother.flush(self.seat.belief, self.milestones.converged)
             self.note(Event(EventKind.RESET, {"reason": reason}))
-        self.milestones, self._lost = self.milestones.after_reset(), 0
+        start_again(self.milestones)
+        self._lost, self.seat.orders["watch_for_steps"] = 0, False
         self.watch.restart()
         self.learned_sky.restart()
-        self.guard.restart()
+        restart_guard(self.course.guard)
 
-    def note(self, event: Event) -> None:
+    def note(self, event: Event, time: int = 0) -> None:
         """It goes out with the next solution."""
         self._events = [*self._events[-15:], event]
-        self.diagnosis.tell_event(self.time, event)
+        self.diagnosis.tell_event(time or self.time, event)
+        self._stay_alert()
 
     def flush(self) -> tuple[Solution, ...]:
         settled, self._settled = self._settled, ()
         return settled + self.smoother.flush(self.seat.belief, self.milestones.converged)
 
     def is_wanted(self, time: int) -> bool:
-        return self._rhythm.is_due(time, self._interval)
+        return not self._rhythm.interval or is_nearest(time, self._rhythm.interval, self._rhythm.step)
 
     def admit(self, time: int) -> bool:
         """False for an epoch that is repeated or out of order."""
-        before, gap = self.time, time - self.time
+        course, before, gap = self.course, self.time, time - self.time
+        self._stay_alert()
         if gap <= 0:
-            self._stale = self._stale + 1 if gap < -HOUR else 0
-            if self._stale < PATIENCE:
+            course.stale = course.stale + 1 if gap < -HOUR else 0
+            if course.stale < PATIENCE:
                 self.diagnosis.pass_over(time, before)
                 return False
             self.reset(f"time went back from {utc_text(before)}")
             self.seat.forget_tracks()
-            self.milestones = Milestones(rank=self.milestones.rank)
-        self.time, self._stale = time, 0
-        self._rhythm.beat(time)
-        if outage := gap > MINUTE and 0 < 2 * self.seat.receiver["interval"] < gap:
-            self.note(Event(EventKind.OUTAGE, {"of": "observations", "duration_s": gap / SECOND}))
-        self.watch.count(time, gap / SECOND if outage else 0.0)
+            self.milestones.solved = self.milestones.precise = 0
+        if course.after_outage:
+            self.note(Event(EventKind.OUTAGE, {"of": "observations", "duration_s": gap / SECOND}), time)
+        self.watch.admit(time, gap / SECOND if course.after_outage else 0.0)
+        self._agenda.admitted = time
         return True
 
-    def locate(self, sky: Sky) -> bool:
+    def locate(self, sky: Sky, circumstances: int) -> bool:
         """Give the filter a position to linearise at, starting it if need be. False if there is none."""
+        self._stay_alert()
+        self._agenda.circumstances = circumstances
         if sky.conventions is not self._conventions:
             self._adopt(sky.conventions)
-        seat, milestones, time = self.seat, self.milestones, self.time
-        self._elapsed = (time - milestones.solved) / SECOND if milestones.solved else math.inf
-        position = seat.position if milestones.started and self._mode != "kinematic" else self._position_by_codes()
-        self._located = position is not None
+        seat, started, time = self.seat, self.milestones.started, self.time
+        position = seat.position if started else self._first_position()
+        self._is_located = position is not None
         if position is None:
+            seat.outcome["ending"] = Ending.TOO_FEW
             return False
         switched = self.place.prepare(time, position, len(sky.ionosphere) > 0)
-        if not milestones.started:
+        self._agenda.prepared_for[:] = self.place.position
+        if not started:
             self.place.settle(time, position)
             seat.start(time, position)
-            if self._mode == "static" and (known := self.watch.held_position(time)):
+            if self.config.filter.mode == "static" and (known := self.watch.held_position(time)):
                 seat.expect_at(known)
             self._carry_forms()
         elif switched:
@@ -147,34 +166,64 @@ class Station:
             seat.keep_total_delay()
         if time >= self.learned_sky.check_at:
             self.learned_sky.check(time, position)
-        seat.order(self._elapsed, milestones.has_converged and self._stands_still)
         return True
 
-    def conclude(self, sky: Sky) -> Solution | None:
-        seat, time = self.seat, self.time
-        outcome = seat.copy_of_outcome() if self._located else NO_OUTCOME
-        if time >= self.watch.sample_at:
-            self.watch.sample(time, sky.states, seat.position if self.milestones.started else self._coarse)
+    def conclude(self, sky: Sky) -> bool:
+        """Bring the particulars up to date. False if there is no solution."""
+        course, time = self.course, self.time
+        outcome = self.seat.copy_of_outcome() if self._is_located else NO_OUTCOME
         if outcome.ending != Ending.SOLVED:
+            self._stay_alert()
             return self._fall_back_on_codes(outcome, sky)
-        estimate, self._lost = seat.copy_of_estimate(), 0
-        stepped, guard, reason = not math.isnan(outcome.step_east), self.guard, None
-        if self._tests_fit:
-            reason = guard.review(time, estimate, stepped, self.milestones.converged)
-        if guard.doubts:
+        estimate, before, self._lost = self.seat.copy_of_estimate(), course.before, 0
+        if doubt := course.guard.doubt:
             outcome = outcome._replace(step_east=math.nan)
-            self.smoother.distrust(guard.doubts)
-            self.diagnosis.tell_misfit(time, REASONS[guard.doubts[0]])
-        self.diagnosis.review(time, self.milestones, sky, outcome, estimate, self.equipment.info.antenna)
-        self._go_to(self.milestones.after_precise(time, estimate, outcome.fixed > 0, not guard.doubts, sky), outcome)
-        # A gross misfit is no movement, unless the position is held.
-        if self._mode == "fixed" or not (guard.is_gross(time) or math.isnan(estimate.phase_residual_rms_m)):
-            estimate = self.watch.follow(time, sky.states, estimate, self.milestones.converged, outcome)
-        status = Status.FIXED if outcome.fixed else Status.FLOAT
-        solution = self._publish(status, estimate, outcome.usable, outcome, sky)
-        if reason:
-            self.reset(reason)
-        return solution
+            self.smoother.distrust((DOUBTS[doubt],))
+            self.diagnosis.tell_misfit(time, REASONS[doubt])
+        self.diagnosis.review(time, before, sky, outcome, estimate, self.equipment.info.antenna)
+        earlier, self.provider = self.provider, (sky.rank, sky.service)
+        if before.started and earlier != self.provider:
+            ranks = {"from_rank": earlier[0], "to_rank": sky.rank}
+            self.note(Event(EventKind.CORRECTIONS_SWITCHED, {**ranks, "service": sky.service or None}))
+        for event in events(before, self.milestones, outcome):
+            self.note(event)
+        if course.pace.follows:
+            self.watch.follow(time, sky.states, estimate, self.milestones.converged, outcome)
+        self._take_stock(sky, estimate)
+        return True
+
+    def complete(self, solution: Solution) -> Solution:
+        """Add the events, the met records and the windows that go out with it, and fill the agenda."""
+        course, seat, smoother, time = self.course, self.seat, self.smoother, solution.time
+        precise = solution.status is not Status.SINGLE
+        if self._events:
+            solution, self._events = solution._replace(events=tuple(self._events)), []
+        if precise and time >= self.learned_sky.sample_at:
+            self.learned_sky.sample(solution)
+        settled, self._settled = self._settled + smoother.ripe(time, seat.belief, self.milestones.converged), ()
+        if precise and course.on_met_time and smoother.lacks(time):
+            settled += smoother.add(solution, seat.belief, seat.summary, seat.wet_states, seat.site["air"])
+        windows = self.watch.take_ended(solution)
+        if precise and course.guard.restarts:
+            self.reset(REASONS[course.guard.found])
+        elif precise:
+            self._fill_agenda()
+        return solution._replace(settled=settled, windows=windows) if settled or windows else solution
+
+    def _stay_alert(self) -> None:
+        """Until the next precise solution, no epoch is routine."""
+        self._agenda.locate_at = self._agenda.conclude_at = 0
+
+    def _fill_agenda(self) -> None:
+        self._agenda.locate_at = min(self.place.due_at, self.learned_sky.check_at)
+        self._agenda.conclude_at = (not self.course.guard.doubt) * min(
+            self.watch.due_at,
+            self.ztd_watch.due_at,
+            self.smoother.due_at,
+            self._misgivings.due_at,
+            self.learned_sky.sample_at,
+            self.diagnosis.due_at(self.milestones.started),
+        )
 
     def _adopt(self, new: InForce) -> None:
         old, self._conventions, self._site = self._conventions, new, None
@@ -193,31 +242,34 @@ class Station:
         if self.forms["origin"].any():
             self.seat.progress["riders"] = max(self.seat.progress["riders"], PATTERNS)
 
-    def _position_by_codes(self) -> Vector | None:
-        seat, started, held = self.seat, self.milestones.started, self.watch.held_position(self.time)
-        coarse, used = seat.single_point(seat.position if started else self._coarse)
+    def _first_position(self) -> Vector | None:
+        held, (coarse, used) = self.watch.held_position(self.time), self.seat.single_point(tuple(self.course.coarse))
         if not used:
-            return seat.position if started else None
-        if self._mode == "fixed" and held:
+            return None
+        if self.course.held and held:
             if (apart := math.dist(coarse, held)) > FAR:
                 self.diagnosis.note_misplaced(apart)
             return held if apart <= FAR else None
-        if not started or math.dist(coarse, seat.position) > FAR / 6:
-            seat.belief.x[:3] = coarse
-        return seat.position
+        self.seat.belief.x[:3] = coarse
+        return coarse
 
-    def _fall_back_on_codes(self, outcome: Outcome, sky: Sky) -> Solution | None:
+    def _fall_back_on_codes(self, outcome: Outcome, sky: Sky) -> bool:
+        course, milestones = self.course, self.milestones
         if outcome.ending == Ending.MISFIT:
             self._lose_epoch()
         lacks_corrections = self.diagnosis.explain_single(self.time, misfit=outcome.ending == Ending.MISFIT)
-        if lacks_corrections and 0 < self.milestones.precise == self.milestones.solved:
+        if lacks_corrections and 0 < milestones.precise == milestones.solved:
             self.note(Event(EventKind.OUTAGE, {"of": "corrections", "duration_s": None}))
-        position, satellites = self.seat.single_point(self._coarse)
-        if not satellites:
-            return None
-        self._coarse, estimate = position, position_alone(self.seat.shown_x, self.seat.shown_covariance)
-        self._go_to(self.milestones.after_single(self.time), outcome)
-        return self._publish(Status.SINGLE, estimate, satellites, NO_OUTCOME, sky)
+        position, course.by_codes = self.seat.single_point(tuple(course.coarse))
+        if not course.by_codes:
+            return False
+        self.seat.report_position_alone()
+        course.coarse[:], before = position, copy(milestones)
+        reach_single(milestones, self.time)
+        for event in events(before, milestones, outcome):
+            self.note(event)
+        self._take_stock(sky, None)
+        return True
 
     def _lose_epoch(self) -> None:
         self._lost, self._lost_since = self._lost + 1, self._lost_since if self._lost else self.time
@@ -226,52 +278,25 @@ class Station:
         before = self.seat.position
         after, used = self.seat.single_point(before)
         agreed = used >= AGREEING * (self.seat.links["rejection"] == Rejection.NONE).sum()
-        if used and agreed and self._mode == "static" and math.dist(before, after) > FAR:
+        if used and agreed and self.config.filter.mode == "static" and math.dist(before, after) > FAR:
             self.note(displacement(project(local_axes(*to_geodetic(before)[:2]), subtract(after, before))))
         self.reset("the observations do not fit the filter's state")
 
-    def _go_to(self, after: Milestones, outcome: Outcome) -> None:
-        for event in events(self.milestones, after, outcome):
-            self.note(event)
-        self.milestones = after
-
-    def _publish(self, status: Status, estimate: Estimate, satellites: int, outcome: Outcome, sky: Sky) -> Solution:
-        time, precise, converged = self.time, status is not Status.SINGLE, self.milestones.converged
+    def _take_stock(self, sky: Sky, precise: Estimate | None) -> None:
+        time, place, doubt = self.time, self.place, self.course.guard.doubt
         if self._site is None or not self._site.mapping_function:
             frame = self._conventions.regional_frame if self._conventions else None
-            self._site = describe_site(self.config, self.equipment, self.place, frame)
-        noted, self._events = tuple(self._events), []
-        if self.ztd_watch.wants_sample(time) and converged and precise:
-            self.ztd_watch.sample(estimate, self.place.model_ztd(time, estimate.height_m))
-        found = self.guard.doubts + self.equipment.doubts + self.watch.doubts + self.ztd_watch.doubts
-        solution = Solution(
+            self._site = describe_site(self.config, self.equipment, place, frame)
+        if self.ztd_watch.wants_sample(time) and precise and self.milestones.converged:
+            self.ztd_watch.sample(precise, place.model_ztd(time, precise.height_m))
+        found = (DOUBTS[doubt],) * (doubt > 0) + self.equipment.doubts + self.watch.doubts + self.ztd_watch.doubts
+        self.particulars = Particulars(
             self.config.name,
-            time,
-            status,
-            converged and precise,
-            estimate,
-            BOUND_NAMES[outcome.bound],
-            self.place.zhd_source,
-            satellites,
-            outcome.fixed,
-            outcome.held_back,
-            self.seat.copy_of_rays(satellites) if precise else _NO_RAYS,
+            place.zhd_source,
             self._site,
-            noted,
-            doubts=self._misgivings.gather(time, precise, sky, found),
-            ztd_departures=self.ztd_watch.departures,
-            step_s=self._elapsed if self._elapsed < math.inf else None,
-            unmeasured=self.place.unmeasured,
-            offset=self.watch.bearing.offset(estimate[:3]) if precise else UNKNOWN_VECTOR,
-            out_of_tolerance_since=self.watch.bearing.out_since,
+            self._misgivings.gather(time, precise is not None, sky, found),
+            self.watch.bearing.out_since,
+            place.unmeasured,
+            self.ztd_watch.departures,
+            self.seat.ray_bytes,
         )
-        if precise and time >= self.learned_sky.sample_at:
-            self.learned_sky.sample(solution)
-        smoother, seat, settled = self.smoother, self.seat, self._settled
-        if smoother.waiting:
-            settled += smoother.ripe(time, seat.belief, converged)
-        if precise and smoother.is_due(time, max(self._rhythm.step or 2 * SECOND, self._interval)):
-            settled += smoother.add(solution, seat.belief, seat.summary, seat.wet_states, seat.site["air"])
-        self._settled = ()
-        windows = self.watch.take_ended(solution)
-        return solution._replace(settled=settled, windows=windows) if settled or windows else solution

@@ -1,53 +1,58 @@
-"""Where a station stands, and the events that a change of it means. Nothing here has a side effect."""
+"""Where a station stands, and the events that a change of it means."""
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
+
+import numpy as np
 
 from rtppp.estimator.filter import Outcome
 from rtppp.estimator.station.convergence import is_converged
 from rtppp.geodesy import Vector
-from rtppp.satellites.constellation import Sky
-from rtppp.solution import Estimate, Event, EventKind
+from rtppp.solution import Event, EventKind
 from streams.gpstime import MINUTE, SECOND
+from streams.kernels import Record, kernel
 
 FIX_EVENT_DELAY = MINUTE
 """A fix counts as lost after this long, so that a flicker is no event."""
 
-
-class Milestones(NamedTuple):
-    """Times are 0 for never."""
-
-    solved: int = 0  # the last solution
-    precise: int = 0  # the last that was float or fixed
-    started: int = 0  # the filter
-    fixed: int = 0  # the last fix, until it counts as lost
-    converged: bool = False
-    has_converged: bool = False  # since the start
-    rank: int = 0  # of the provider
-    service: str = ""  # its name, if it comes from the satellites
-
-    def after_precise(self, time: int, estimate: Estimate, fixed: bool, fits: bool, sky: Sky) -> "Milestones":
-        converged = fits and is_converged(estimate, self.converged)
-        last_fix = time if fixed else self._fix_at(time)
-        started, has_converged = self.started or time, converged or self.has_converged
-        return Milestones(time, time, started, last_fix, converged, has_converged, sky.rank, sky.service)
-
-    def after_single(self, time: int) -> "Milestones":
-        return self._replace(solved=time, fixed=self._fix_at(time))
-
-    def after_reset(self) -> "Milestones":
-        return Milestones(self.solved, self.precise, rank=self.rank)
-
-    def _fix_at(self, time: int) -> int:
-        return self.fixed if time - self.fixed < FIX_EVENT_DELAY else 0
+MILESTONES = np.dtype(
+    [
+        ("solved", "i8"),  # the last solution
+        ("precise", "i8"),  # the last that was float or fixed
+        ("started", "i8"),  # the filter
+        ("fixed", "i8"),  # the last fix, until it counts as lost
+        ("converged", "?"),
+        ("has_converged", "?"),  # since the start
+    ],
+    align=True,
+)
+"""Times are 0 for never."""
 
 
-def events(before: Milestones, after: Milestones, outcome: Outcome) -> Iterator[Event]:
+@kernel
+def reach_precise(milestones: Record, time: int, estimate: Record, fixed: bool, fits: bool) -> bool:
+    """Returns whether the station stands otherwise than before."""
+    converged, had_fix = fits and is_converged(estimate, milestones.converged, 1.0), milestones.fixed != 0
+    changed = converged != milestones.converged or not milestones.started
+    milestones.solved = milestones.precise = time
+    milestones.started = milestones.started if milestones.started else time
+    milestones.fixed = time if fixed else milestones.fixed * (time - milestones.fixed < FIX_EVENT_DELAY)
+    milestones.converged, milestones.has_converged = converged, converged or milestones.has_converged
+    return bool(changed or had_fix != (milestones.fixed != 0))
+
+
+def reach_single(milestones: Record, time: int) -> None:
+    milestones.solved = time
+    milestones.fixed *= time - milestones.fixed < FIX_EVENT_DELAY
+
+
+def start_again(milestones: Record) -> None:
+    milestones.started = milestones.fixed = 0
+    milestones.converged = milestones.has_converged = False
+
+
+def events(before: Record, after: Record, outcome: Outcome) -> Iterator[Event]:
     after_s = (after.solved - after.started) / SECOND
-    if before.started and (after.rank, after.service) != (before.rank, before.service):
-        ranks = {"from_rank": before.rank, "to_rank": after.rank}
-        yield Event(EventKind.CORRECTIONS_SWITCHED, {**ranks, "service": after.service or None})
     if before.precise and before.precise < before.solved and after.precise == after.solved and before.started:
         yield Event(EventKind.RESUMED, {"duration_s": (after.precise - before.precise) / SECOND})
     if not math.isnan(outcome.step_east):

@@ -16,6 +16,10 @@ class Misgivings:
         self._of_satellites: tuple[str, ...] = ()
         self._reviewed = 0
 
+    @property
+    def due_at(self) -> int:
+        return self._reviewed + REVIEW
+
     def gather(self, time: int, precise: bool, sky: Sky, found: tuple[str, ...]) -> tuple[str, ...]:
         """`found` are those of its equipment and its watchers."""
         if precise and abs(time - self._reviewed) >= REVIEW:

@@ -1,19 +1,27 @@
 """The rhythm of a station's epochs, which need not fall on round times."""
 
-from streams.gpstime import is_nearest
+import numpy as np
+
+from streams import gpstime
+from streams.kernels import Record, kernel
+
+RHYTHM = np.dtype(
+    [
+        ("time", "i8"),  # of the last epoch, solved or not
+        ("step", "i8"),  # the shortest of the last three, so that a gap is none; 0 until two are known
+        ("last", "i8"),
+        ("earlier", "i8"),
+        ("interval", "i8"),  # of the epochs that are solved; 0 for all
+    ],
+    align=True,
+)
+
+is_nearest = kernel(gpstime.is_nearest)
 
 
-class Rhythm:
-    def __init__(self) -> None:
-        self.step = 0
-        """The shortest of the last three, so that a gap is none; 0 until two are known."""
-        self._time, self._steps = 0, (0, 0)
-
-    def beat(self, time: int) -> None:
-        step, self._time = time - self._time if 0 < self._time < time else 0, time
-        if step:
-            earlier, last = self._steps
-            self.step, self._steps = min(step, last, earlier or step), (last, step)
-
-    def is_due(self, time: int, interval: int) -> bool:
-        return not interval or is_nearest(time, interval, self.step)
+@kernel
+def beat(rhythm: Record, time: int) -> None:
+    step, rhythm.time = time - rhythm.time if 0 < rhythm.time < time else 0, time
+    if step:
+        rhythm.step = min(step, rhythm.last, rhythm.earlier if rhythm.earlier else step)
+        rhythm.earlier, rhythm.last = rhythm.last, step

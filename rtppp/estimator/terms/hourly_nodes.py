@@ -42,7 +42,7 @@ class HourlyNodes:
         self._apriori = Apriori(config.troposphere, products.troposphere, config.name, config.geoid_height_m)
         self._series = find_station(products.loading_series, config.name)
         self._start = self._end = self._field_time = 0
-        self._position = self._geodetic = self._field_position = (0.0, 0.0, 0.0)
+        self.position = self._geodetic = self._field_position = (0.0, 0.0, 0.0)
         self._later: tuple[Atmosphere, Record] | None = None
         site["sensor"] = _NOTHING_MEASURED
 
@@ -56,9 +56,14 @@ class HourlyNodes:
         if tide is not None:
             site["atmospheric_tide"] = tide
 
+    @property
+    def due_at(self) -> int:
+        """When `prepare` next has something to do, within `REACH` of `position`."""
+        return 0 if self.barometer else self._end
+
     def prepare(self, time: int, position: Vector, with_ionosphere: bool) -> bool:
         """Make the nodes fit this epoch and position. Returns whether the ZHD now comes from another source."""
-        moved = math.dist(position, self._position) > REACH
+        moved = math.dist(position, self.position) > REACH
         if moved or not self._start <= time < self._end:
             self._renew_nodes(time, position, moved)
         if with_ionosphere and (
@@ -89,7 +94,7 @@ class HourlyNodes:
 
     def _renew_nodes(self, time: int, position: Vector, moved: bool) -> None:
         if moved:
-            self._position, self._geodetic = position, to_geodetic(position)
+            self.position, self._geodetic = position, to_geodetic(position)
         start = time // NODE_SPACING * NODE_SPACING
         earlier = self._later if self._later and start == self._end and not moved else self._node(start)
         self._start, self._end, self._later = start, start + NODE_SPACING, self._node(start + NODE_SPACING)

@@ -7,14 +7,32 @@ import numpy as np
 from rtppp.config.references import reference_of
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.watch.alarms import ToleranceVerdict, movement_event
-from rtppp.geodesy import Axes, Vector, local_axes, to_geodetic
+from rtppp.geodesy import Vector, add, dot, local_axes, scale, subtract, to_geodetic, vector
 from rtppp.solution import Event, EventKind
-from rtppp.windows import UNKNOWN_VECTOR, Reference
-from streams.kernels import Array
+from rtppp.windows import UNKNOWN_VECTOR, YEAR, Reference
+from streams.kernels import Array, Record, direct, kernel
+
+MARK = np.dtype([("position", "f8", 3), ("velocity", "f8", 3), ("time", "i8"), ("axes", "f8", (3, 3))], align=True)
+"""The `Reference` as kernels read it, with its east, north and up. The position is NaN without one."""
+
+
+@kernel
+def offset_from(mark: Record, position: Vector, time: int) -> Vector:
+    """East, north and up, rounded for publishing."""
+    expected = add(vector(mark.position), scale((time - mark.time) / YEAR, vector(mark.velocity)))
+    away = scale(1e4, subtract(position, expected))
+    return (
+        np.floor(dot(vector(mark.axes[0]), away) + 0.5) / 1e4,
+        np.floor(dot(vector(mark.axes[1]), away) + 0.5) / 1e4,
+        np.floor(dot(vector(mark.axes[2]), away) + 0.5) / 1e4,
+    )
+
+
+_offset_from = direct(offset_from)
 
 
 class Bearing:
-    def __init__(self, config: StationConfig, tolerance: tuple[float, float], frame: str) -> None:
+    def __init__(self, config: StationConfig, tolerance: tuple[float, float], frame: str, mark: Record) -> None:
         self.reference: Reference | None = None
         self.out_since, self._verdict = 0, ToleranceVerdict()
         self._config, self._tolerance, self._frame = config, config.tolerance_m or tolerance, frame
@@ -22,39 +40,27 @@ class Bearing:
         self._learnt_sigmas: Vector = (0.0, 0.0, 0.0)
         self._terms = repr((config.position_m, config.position_frame, config.position_epoch, self._tolerance))
         self._judged_by = self._terms
-        self._origin, self._axes = UNKNOWN_VECTOR, (UNKNOWN_VECTOR,) * 3
+        self._mark, mark["position"] = mark, UNKNOWN_VECTOR
 
     def renew(self, time: int) -> None:
         """At the start of each window: the corrections' frame may have changed."""
         if self._learnt and self._learnt.position == self._config.position_m:  # it has come back from the history
-            self._take(self._learnt, time)
+            self._take(self._learnt)
         else:
-            self._take(reference_of(self._config, self._frame, time) or self._learnt, time)
+            self._take(reference_of(self._config, self._frame, time) or self._learnt)
 
     def learn(self, position: Vector, time: int, sigmas: Vector) -> None:
         velocity = self._config.velocity_m_per_year or (0.0, 0.0, 0.0)
         self._learnt, self._learnt_sigmas = Reference(position, time, velocity, learnt=True), sigmas
-        self._take(self._learnt, time)
+        self._take(self._learnt)
 
-    def advance(self, time: int) -> None:
-        if self.reference:
-            self._origin = self.reference.at(time)
-
-    def offset(self, position: Vector) -> Vector:
-        """NaN without a reference. It runs at every epoch, where a kernel's call would cost more than its work."""
-        (x, y, z), (x0, y0, z0), (east, north, up) = position, self._origin, self._axes
-        if x0 != x0:
-            return UNKNOWN_VECTOR
-        x, y, z = 1e4 * (x - x0), 1e4 * (y - y0), 1e4 * (z - z0)
-        return (
-            (east[0] * x + east[1] * y + 0.5) // 1 / 1e4,
-            (north[0] * x + north[1] * y + north[2] * z + 0.5) // 1 / 1e4,
-            (up[0] * x + up[1] * y + up[2] * z + 0.5) // 1 / 1e4,
-        )
+    def offset(self, position: Vector, time: int) -> Vector:
+        """NaN without a reference."""
+        return _offset_from(self._mark, position, time)
 
     def judge(self, time: int, position: Vector, covariance: Array, told_at: int) -> Event | None:
         """With another reference or tolerance, the old verdict counts for nothing."""
-        offset, was_out = np.array(self.offset(position)), self.out_since > 0
+        offset, was_out = np.array(self.offset(position, time)), self.out_since > 0
         if self.reference and self.reference.learnt:
             covariance = covariance + np.diag(self._learnt_sigmas) ** 2
         before = self._verdict
@@ -84,8 +90,8 @@ class Bearing:
             if self._config.position_m == (x, y, z):
                 self._judged_by = self._terms
 
-    def _take(self, reference: Reference | None, time: int) -> None:
-        self.reference = reference
+    def _take(self, reference: Reference | None) -> None:
+        self.reference, mark = reference, self._mark
         if reference:
-            axes: Axes = local_axes(*to_geodetic(reference.position)[:2])
-            self._origin, self._axes = reference.at(time), axes
+            mark["position"], mark["time"], mark["velocity"] = reference[:3]
+            mark["axes"] = local_axes(*to_geodetic(reference.position)[:2])

@@ -79,15 +79,6 @@ class Lookout:
                 hold_at(seat, held)
             self._set_floors(assessment.doubt, estimate)
 
-    def widened(self, estimate: Estimate) -> Estimate:
-        east, north, up, ztd = self.floors
-        return estimate._replace(
-            east_sigma_m=max(estimate.east_sigma_m, east),
-            north_sigma_m=max(estimate.north_sigma_m, north),
-            up_sigma_m=max(estimate.up_sigma_m, up),
-            ztd_sigma_m=max(estimate.ztd_sigma_m, ztd),
-        )
-
     def snapshot(self) -> dict[str, Any]:
         plain = {"origin": self.origin, "floors": self.floors, "moving": self.moving, "released": self.released}
         return plain | {"steered": self.steered, "follower": self.follower.snapshot(), "teller": self.teller.snapshot()}

@@ -1,11 +1,12 @@
 """A window's data quality, in the measures of teqc (Estey and Meertens 1999). It needs no corrections."""
 
 import math
-from collections import Counter, deque
+from collections import deque
 from typing import Any
 
 import numpy as np
 
+from rtppp.estimator.filter import Filter
 from rtppp.estimator.signals.groups import SYSTEMS
 from rtppp.geodesy import Vector, azimuth_elevation, local_axes, subtract, to_geodetic, unit, vector
 from rtppp.packing import pack_array, unpack_array
@@ -13,9 +14,11 @@ from rtppp.solution import Rejection
 from rtppp.windows import AZIMUTH_CELLS, ELEVATION_CELLS, BandQuality, DataQuality
 from streams.gnss import SLOTS, SYSTEM_LETTERS, signal_name
 from streams.gpstime import MILLISECOND, MINUTE
-from streams.kernels import Array, Record, Rows, direct, kernel
+from streams.kernels import Array, Record, Rows, kernel
 
 LONGEST_MULTIPATH = 10.0  # m: more is a slip that the geometry-free phase did not show
+INTERVALS = 8
+"""So many of a receiver's intervals are counted. A further one takes the place of the rarest."""
 PAST, FEWEST_PAST, PAST_SIGMAS = 28, 3, 5.0
 _WORSE = {
     # The sign of a change for the worse, and the least change that counts: absolute, and as a share.
@@ -35,6 +38,7 @@ CODE_ARC = np.dtype(
 SUMS = np.dtype(
     [
         ("slips", "i8"),
+        ("intervals", "i8", (INTERVALS, 2)),  # each with the number of its samples
         ("observations", "i8", SYSTEMS),
         ("signal", "i8", (SYSTEMS, 2)),
         ("squares", "f8", (SYSTEMS, 2)),  # of multipath about the mean of its arc
@@ -44,40 +48,35 @@ SUMS = np.dtype(
     ],
     align=True,
 )
-_COUNTS = ("first", "epochs", "outages", "outage_s", "latency_s", "latencies")
+_COUNTS = ("first", "outages", "outage_s", "latency_s", "latencies")
 
 
 class QualityCheck:
-    def __init__(self, tracks: int) -> None:
-        self.first = self.epochs = self.outages = self.latencies = 0
+    def __init__(self, sums: Rows, arcs: Rows) -> None:
+        """Both are the station's own part of what `sample` fills, and `sums` has one row."""
+        self.first = self.outages = self.latencies = 0
         """`first` is the station's first epoch ever."""
         self.outage_s = self.latency_s = 0.0
-        self._arcs, self._sums = np.zeros(tracks, CODE_ARC), np.zeros(1, SUMS)
-        self._intervals: Counter[int] = Counter()
+        self._arcs, self._sums = arcs, sums
         self._past: deque[list[float]] = deque(maxlen=PAST)
-
-    def sample(self, links: Rows, tracks: Rows, receiver: Record, settings: Record, states: Rows, at: Vector) -> int:
-        """Returns the receiver's interval."""
-        interval = _sample(self._sums, self._arcs, links, tracks, receiver, settings, states, at)
-        self._intervals[round(interval / (10 * MILLISECOND)) * 10 * MILLISECOND] += 1
-        return interval
 
     def note_latency(self, latency_s: float) -> None:
         self.latency_s, self.latencies = self.latency_s + latency_s, self.latencies + 1
 
-    def close(self, start: int, end: int) -> tuple[DataQuality, tuple[str, ...], tuple[BandQuality, ...], bytes]:
+    def close(
+        self, start: int, end: int, epochs: int
+    ) -> tuple[DataQuality, tuple[str, ...], tuple[BandQuality, ...], bytes]:
         """The measures, those of them that fall off the past, the bands and the sky. Then it counts anew."""
         sums = self._sums[0]
-        self._intervals.pop(0, None)
-        interval = self._intervals.most_common(1)[0][0] if self._intervals else 0
-        expected = max(round((end - max(start, self.first)) / interval) if interval else 0, self.epochs)
+        interval = int(sums["intervals"][sums["intervals"][:, 1].argmax(), 0])
+        expected = max(round((end - max(start, self.first)) / interval) if interval else 0, epochs)
         with np.errstate(all="ignore"):
             multipath = np.sqrt(sums["squares"] / sums["observations"][:, None]).round(3).tolist()
             cn0 = (sums["cn0"] / sums["cn0_count"]).round(1).tolist()
             multipaths = np.sqrt(sums["squares"].sum(axis=0) / sums["observations"].sum()).round(3).tolist()
             strengths = (sums["cn0"].sum(axis=0) / sums["cn0_count"].sum(axis=0)).round(1).tolist()
             quality = DataQuality(
-                self.epochs,
+                epochs,
                 expected,
                 int(sums["observations"].sum()),
                 int(sums["sky"][:, :, 0].sum(dtype=float)),
@@ -97,8 +96,7 @@ class QualityCheck:
             for system in np.flatnonzero(sums["observations"]).tolist()
             for band, signal in enumerate(sums["signal"][system].tolist())
         )
-        self._sums[0], self._intervals = 0, Counter()
-        self.epochs = self.outages = self.latencies = 0
+        self._sums[0] = self.outages = self.latencies = 0
         self.outage_s = self.latency_s = 0.0
         return quality, self._against_past(quality), bands, sky.tobytes()
 
@@ -106,7 +104,7 @@ class QualityCheck:
         return {name: getattr(self, name) for name in _COUNTS} | {
             "arcs": pack_array(self._arcs[: len(np.trim_zeros(self._arcs["seen"], "b"))]),
             "sums": pack_array(self._sums),
-            "intervals": list(self._intervals.items()),
+            "intervals": [pair for pair in self._sums[0]["intervals"].tolist() if pair[1]],
             "past": list(self._past),
         }
 
@@ -115,7 +113,8 @@ class QualityCheck:
             setattr(self, name, type(getattr(self, name))(snapshot[name]))
         arcs = unpack_array(snapshot["arcs"], CODE_ARC)[: len(self._arcs)]
         self._arcs[: len(arcs)], self._sums[:] = arcs, unpack_array(snapshot["sums"], SUMS)
-        self._intervals = Counter(dict(snapshot["intervals"]))
+        if counted := sorted((pair for pair in snapshot["intervals"] if pair[0]), key=lambda pair: -pair[1]):
+            self._sums[0]["intervals"][: len(counted)] = counted[:INTERVALS]
         self._past.extend(snapshot["past"])
 
     def _against_past(self, quality: DataQuality) -> tuple[str, ...]:
@@ -141,11 +140,9 @@ class QualityCheck:
 
 
 @kernel
-def sample(
-    all_sums: Rows, arcs: Rows, links: Rows, tracks: Rows, receiver: Record, settings: Record, states: Rows, at: Vector
-) -> int:
+def sample(sums: Record, arcs: Rows, f: Filter, states: Rows, at: Vector) -> None:
     """Count each healthy satellite above the mask as expected, and what the receiver has of it as observed."""
-    sums, (latitude, longitude, _) = all_sums[0], to_geodetic(at)
+    settings, (latitude, longitude, _) = f.settings, to_geodetic(at)
     local = local_axes(latitude, longitude)
     for satellite in range(min(SYSTEMS * SLOTS, len(states))):
         state = states[satellite]
@@ -159,10 +156,22 @@ def sample(
         row = min(int(elevation / (math.pi / 2) * ELEVATION_CELLS), ELEVATION_CELLS - 1)
         cell = sums.sky[int(azimuth / math.tau * AZIMUTH_CELLS) % AZIMUTH_CELLS, row]
         cell[0] += 1
-        for link in links:
+        for link in f.links:
             if link.satellite == satellite:
-                take_codes(sums, cell, arcs[link.track], link, tracks[link.track], receiver)
-    return receiver.interval
+                take_codes(sums, cell, arcs[link.track], link, f.tracks[link.track], f.receiver)
+    count_interval(sums.intervals, round(f.receiver.interval / (10 * MILLISECOND)) * 10 * MILLISECOND)
+
+
+@kernel
+def count_interval(counted: Array, interval: int) -> None:
+    rarest = 0
+    for place in range(INTERVALS):
+        if counted[place, 0] == interval:
+            counted[place, 1] += interval != 0
+            return
+        rarest = place if counted[place, 1] < counted[rarest, 1] else rarest
+    if interval:
+        counted[rarest, 0], counted[rarest, 1] = interval, 1
 
 
 @kernel
@@ -196,6 +205,3 @@ def take_codes(sums: Record, cell: Array, arc: Record, link: Record, track: Reco
         if track.cn0[band] > 0:
             sums.cn0[system, band] += track.cn0[band]
             sums.cn0_count[system, band] += 1
-
-
-_sample = direct(sample)

@@ -10,7 +10,8 @@ from tests.solutions import NOON, configured
 
 def play(arrivals, cost_s, step_s=1.0, limit=128, **settings):
     """The delay of each solved epoch, by its number. An epoch is read once the backlog has room for it."""
-    backlog, delays, now, read = Backlog(configured(**settings).stations[0], 300, Overload(10)), {}, 0.0, 0
+    backlog = Backlog(configured(**settings).stations[0], lambda: round(step_s * SECOND), 300, Overload(10))
+    delays, now, read = {}, 0.0, 0
     for number, sent in enumerate(arrivals):
         now = max(now, sent)
         while read < len(arrivals) and arrivals[read] <= now and len(backlog.messages) < limit:

@@ -160,17 +160,19 @@ def test_a_fault_in_a_kernel_costs_the_other_station_one_epoch(start, streams, m
     assert done.solutions[-1].converged
 
 
-@pytest.mark.parametrize("stage", ["admit", "locate", "conclude"])
+@pytest.mark.parametrize("stage", ["admit", "locate", "conclude", "complete"])
 def test_a_fault_in_one_station_spares_the_other_and_renews_the_filter(start, streams, monkeypatch, caplog, stage):
+    """A routine epoch does not reach the station, so here none is."""
     sound = getattr(Station, stage)
 
-    def faulty(station, argument):
-        time = argument if stage == "admit" else station.time
+    def faulty(station, *arguments):
+        time = arguments[0] if stage == "admit" else station.time
         if station.config.name == "S001" and 20 * MINUTE <= time - SCENARIO.start < 22 * MINUTE:
             raise FloatingPointError
-        return sound(station, argument)
+        return sound(station, *arguments)
 
     monkeypatch.setattr(Station, stage, faulty)
+    monkeypatch.setattr(Station, "_fill_agenda", lambda station: setattr(station.course.pace, "end", 0))
     solver = start()
     correct(solver, streams[CORRECTIONS])
     for name in ("S001", "S002"):
