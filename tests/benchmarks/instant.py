@@ -33,6 +33,7 @@ SITES, COPIES = 20, 20
 SETTLED, MEASURED_S = 8 * MINUTE + 10 * SECOND, 30
 """Until then one epoch a minute is solved, so that the filters converge and fix."""
 STAGES = {"_observe": "signals", "_foresee": "model", "_correct": "filter", "_fix": "fixing", "_conclude": "report"}
+STAGES |= dict.fromkeys(("_admit", "_locate", "_review"), "steering")
 spent = Counter()
 
 
@@ -72,7 +73,7 @@ def by_stage(folder):
             due, epochs = random.Random(since).sample(list(epochs.items()), len(names)), {}
             for first in range(0, len(due), BATCH):
                 encode(solutions := timed("Python", engine.solve_instant)(dict(due[first : first + BATCH])))
-    spent["Python"] -= sum(spent[stage] for stage in STAGES.values())
+    spent["Python"] -= sum(spent[stage] for stage in set(STAGES.values()))
     figures = {**spent, "all": spent.total()}
     print("µs:", ", ".join(f"{stage} {1e6 * s / len(names) / MEASURED_S:.0f}" for stage, s in figures.items()))
     return int(engine._stations[solutions[0].station].seat.progress["size"]), 2 * solutions[0].satellites
