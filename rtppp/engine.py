@@ -132,7 +132,8 @@ class Engine:
 
     def explain(self, name: str, carrier: int = 0) -> Explanation:
         """What each term of the model gave each satellite at the station's last precise solution."""
-        return explain(self._stations[name].seat, carrier)
+        station = self._stations[name]
+        return explain(station.seat, carrier, self._constellation.at(station.time), self._commons.antennas.rows)
 
     def flush(self, name: str) -> tuple[Solution, ...]:
         """The met records that still wait for the smoother, at the end of the data."""

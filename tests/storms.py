@@ -11,6 +11,8 @@ from rtppp.estimator.ambiguities.decorrelation import decorrelate
 from rtppp.estimator.ambiguities.fixing import fix
 from rtppp.estimator.ambiguities.weather_guard import mean_square_error
 from rtppp.estimator.ambiguities.wide_lane import narrow_lanes, wide_lanes
+from rtppp.estimator.kalman.simd import LANES
+from rtppp.estimator.kalman.triangle import entries, room_for
 from rtppp.library import Products
 from rtppp.simulation.generation import blocks
 from rtppp.simulation.scenario import DEFAULT_START, Scenario, Storm, network
@@ -64,9 +66,9 @@ def is_wrong(seat, truth):
     """Fix again for all states, and see whether the combinations that were fixed have their true values."""
     belief, links, tracks, settings, size = seat.belief, seat.links, seat.tracks, seat.settings, seat.progress["size"]
     x, true, seat.orders["elapsed"] = np.zeros(size), np.zeros(size), 0.0
-    _fix(seat.filter, belief, x, np.zeros((size, size)))
+    _fix(seat.filter, belief, x, np.zeros(room_for(size)))
     fixed, (integers, _) = seat.outcome["fixed"], wide_lanes(links, tracks, settings)
-    rows, _, count = narrow_lanes(links, tracks, integers, size, settings)
+    lanes, _ = narrow_lanes(links, tracks, integers, settings)
     for link in links[links["fixed"]]:
         first = seat.layout.names(len(belief.owner)).index(f"{tracks[link['track']]['block']}/ambiguity.1")
         second = 2 if link["satellite"] // SLOTS == System.QZSS else 1  # the simulator sends its L5 last
@@ -76,11 +78,13 @@ def is_wrong(seat, truth):
             true[first] = SPEED_OF_LIGHT * (f1 * (n1 + turns) - f2 * (n2 + turns)) / (f1**2 - f2**2)
         else:
             true[first], true[first + 1] = SPEED_OF_LIGHT * (n1 + turns) / f1, SPEED_OF_LIGHT * (n2 + turns) / f2
-    rows = rows[:count]
-    error = np.ascontiguousarray(rows @ belief.covariance[:size, :size] @ rows.T)
+    rows = lanes.dense(size)
+    count = len(rows)
+    joint = np.pad(rows @ belief.covariance[entries(size)] @ rows.T, (0, -count % LANES))
+    error = joint.copy()
     if settings["weather_guard"]:
-        error = mean_square_error(belief, rows, error, tracks, settings)
-    transform = decorrelate(error)[0]
+        mean_square_error(error, belief, lanes, joint, tracks, settings)
+    transform = decorrelate(error[:count])[0]
     return bool(np.abs(transform[count - fixed :] @ rows @ (x - true)).max() > 0.25)
 
 

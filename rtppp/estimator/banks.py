@@ -14,16 +14,15 @@ from rtppp.estimator.filter import ORDERS, OUTCOME, Bank, Filter, Outcome, Wet, 
 from rtppp.estimator.kalman.covariance import PROGRESS
 from rtppp.estimator.kalman.known_position import LONGEST_HELP
 from rtppp.estimator.kalman.simd import LANES
+from rtppp.estimator.kalman.triangle import SQUARE, entries
 from rtppp.estimator.multipath.atlas import LAYER, MOST_LAYERS, USE
 from rtppp.estimator.settings import SETTINGS, fill_settings, most_in_view
 from rtppp.estimator.signals.cycle_slips import RECEIVER, TRACK
-from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.signals.selection import LINK
 from rtppp.estimator.single_point import single_point
 from rtppp.estimator.states.layout import PROCESS, layout_of
 from rtppp.estimator.states.position import POSITION
 from rtppp.estimator.station.course import COURSE, Helm
-from rtppp.estimator.terms.model import TERMS
 from rtppp.estimator.terms.surroundings import SITE
 from rtppp.estimator.watch.quality import CODE_ARC, SUMS
 from rtppp.geodesy import Vector
@@ -146,12 +145,12 @@ class Seat:
         self.tracks["block"][self.tracks["seen"] != 0] = -1
         self.tracks["failed"][self.tracks["failed"] != 0] = 0
         belief.past.fill(0.0)
-        belief.riders.fill(0.0)
+        belief.riders[belief.riders.view(np.int64) != 0] = 0.0  # rows that were never used take no memory
         belief.x.fill(0.0)
         belief.x[POSITION : POSITION + 3] = position
         belief.x[self.wet_states] = self.wet.initial(self.site["air"]["zwd"])
-        belief.covariance[:head, :head] = np.diag(self.layout.processes["prior"][:head])
-        belief.covariance[self.wet_states, self.wet_states] = self.wet.prior
+        belief.covariance[entries(head)] = np.diag(self.layout.processes["prior"][:head])
+        belief.covariance[entries(head)[self.wet_states, self.wet_states]] = self.wet.prior
         self.summarise()
 
     def expect_at(self, position: Vector) -> None:
@@ -190,21 +189,18 @@ def _each(*shape: int, of: Any = float) -> Any:
 
 def _bank(seats: int, head: int, block: int, blocks: int, riders: int, wet: WetModel) -> Bank:
     each = partial(_each, seats)
-    links, states = (
-        2 * blocks,
-        math.ceil((head + blocks * block) / LANES) * LANES,
-    )  # each row starts a line of the cache
+    links, bands, columns = 2 * blocks, math.ceil((head + blocks * block) / LANES), math.ceil(riders / LANES) * LANES
+    states = bands * LANES
     return Bank(
         records=each(of=RECORDS),
         x=each(states),
-        covariance=each(states, states),
-        riders=each(states, riders),
-        past=each(2, riders),
+        covariance=each(bands * (bands + 1) // 2 * SQUARE),
+        riders=each(states, columns),
+        past=each(2, columns),
         owner=each(blocks, of=np.int64),
         processes=each(head + block, of=PROCESS),
         tracks=each(links, of=TRACK),
         links=each(links, of=LINK),
-        contributions=each(links, len(TERMS), CARRIERS, 2),
         wet_rows=each(links + 1, wet.size),
         summary=each(3, wet.size),
         shown_x=each(head),

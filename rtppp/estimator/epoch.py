@@ -13,7 +13,9 @@ from rtppp.estimator.kalman.fit import measure_fit
 from rtppp.estimator.kalman.known_position import help_troposphere
 from rtppp.estimator.kalman.prediction import predict
 from rtppp.estimator.kalman.relativity_traces import give_evidence
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.kalman.step_test import provisional, update_watchfully
+from rtppp.estimator.kalman.triangle import entry, room_for
 from rtppp.estimator.kalman.zwd_bounds import enforce_bounds
 from rtppp.estimator.signals.cycle_slips import follow
 from rtppp.estimator.signals.milliseconds import mend_ranges
@@ -68,17 +70,19 @@ def correct(bank: Bank, due: Array, states: Rows) -> bool:
             enforce_bounds(f, f.belief.x, f.belief.covariance, f.belief.progress.size)
             belief = provisional(f)
             show(f, belief.x, belief.covariance)
-            help_troposphere(f)
+            if f.belief.progress.known_until:
+                help_troposphere(f, belief)
             fixable |= f.settings.fixing and f.outcome.integer > FEWEST
     return fixable
 
 
 @unlocked_kernel
 def fix_ambiguities(bank: Bank, due: Array) -> None:
+    head = bank.shown_x.shape[1]
+    x, covariance = scratch(head), scratch(room_for(head))
     for seat in due:
         f = filter_at(bank, seat)
         if f.outcome.ending == Ending.SOLVED and f.settings.fixing and f.outcome.integer > FEWEST:
-            x, covariance = f.shown_x.copy(), f.shown_covariance.copy()
             fix(f, provisional(f), x, covariance)
             if f.outcome.fixed:
                 enforce_bounds(f, x, covariance, len(x))
@@ -100,5 +104,5 @@ def conclude(bank: Bank, due: Array, states: Rows, forms: Rows, evidence: Array)
 def show(f: Filter, x: Array, covariance: Array) -> None:
     for i in range(len(f.shown_x)):
         f.shown_x[i] = x[i]
-        for j in range(len(f.shown_x)):
-            f.shown_covariance[i, j] = covariance[i, j]
+        for j in range(i + 1):
+            f.shown_covariance[i, j] = f.shown_covariance[j, i] = covariance[entry(i, j)]

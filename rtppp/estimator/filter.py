@@ -69,7 +69,6 @@ class Filter(NamedTuple):
     processes: Rows
     tracks: Rows
     links: Rows  # of this epoch
-    contributions: Array  # [link, term, carrier, code or phase]
     wet_rows: Array  # [link, wet state]: the partials, with a spare row at the end
     summary: Array  # ZWD and the north and east gradients as functions of the wet states
     shown_x: Array  # the head of the states as it is published: bounded, and fixed if it can be
@@ -92,7 +91,6 @@ class Bank(NamedTuple):
     processes: Rows
     tracks: Rows
     links: Rows
-    contributions: Array
     wet_rows: Array
     summary: Array
     shown_x: Array
@@ -119,7 +117,6 @@ def filter_at(owned: Bank, seat: int) -> Filter:
         bank.processes[seat],
         bank.tracks[seat],
         bank.links[seat][: own["outcome"]["links"]],
-        bank.contributions[seat],
         bank.wet_rows[seat],
         bank.summary[seat],
         bank.shown_x[seat],

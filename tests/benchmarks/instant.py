@@ -19,7 +19,10 @@ from rtppp.config.loading import load_config
 from rtppp.daemon.solving.scheduler import BATCH
 from rtppp.engine import Engine, compile_kernels
 from rtppp.estimator import instant
-from rtppp.estimator.kalman.algebra import propagate, subtract_product, whiten, whitener
+from rtppp.estimator.kalman.simd import aligned
+from rtppp.estimator.kalman.sparse import PARTIAL, Sparse, project
+from rtppp.estimator.kalman.squares import apply_whitener, find_whitener, new_matrix
+from rtppp.estimator.kalman.triangle import entries, room_for, subtract_gram
 from rtppp.library import load_products
 from rtppp.outputs.messages import publications
 from rtppp.simulation.case import write_config
@@ -80,24 +83,29 @@ def by_stage(folder):
 
 
 @kernel
-def updates(design, covariance, times):
-    count, size = design.shape
+def updates(design, given, size, times):
+    count, covariance = len(design.starts) - 1, aligned(len(given))
+    for place in range(len(given)):
+        covariance[place] = given[place]
     for _ in range(times):
-        spread, joint = propagate(design, covariance, count, size)
+        (spread, joint), white = project(design, covariance, size), new_matrix(count, count)
         for i in range(count):
             joint[i, i] += 1e6
-        gain = whiten(whitener(joint, count), spread, size)
-        subtract_product(covariance, gain, gain, size > 0)
+        find_whitener(white, joint, count)
+        apply_whitener(spread, white, spread, count)
+        subtract_gram(covariance, spread, count)
 
 
 def floor_us(states, equations):
-    """Of one filter that stays in the cache. An equation has about 14 partials."""
-    numbers, times = np.random.default_rng(1), 200
-    design = numbers.normal(size=(equations, states)) * (numbers.random((equations, states)) < 14 / states)
-    covariance, costs = np.cov(numbers.normal(size=(states, 2 * states))), []
+    """Of one filter that stays in the cache. An equation has 11 partials."""
+    numbers, times, costs = np.random.default_rng(1), 200, []
+    design = Sparse(11 * np.arange(equations + 1, dtype=np.uint64), np.zeros(11 * equations, PARTIAL))
+    design.partials["state"], design.partials["value"] = numbers.integers(states, size=11 * equations), 1.0
+    covariance = np.zeros(room_for(states))
+    covariance[entries(states)] = np.cov(numbers.normal(size=(states, 2 * states)))
     for _ in range(20):
         began = time.thread_time()
-        updates(design, covariance, times)
+        updates(design, covariance, states, times)
         costs.append(time.thread_time() - began)
     return 1e6 * min(costs) / times
 

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.kalman.simd import LANES, lanes_at, put_lanes, whole_lanes
+from rtppp.estimator.kalman.simd import LANES, lanes_at, put_lanes, scratch, whole_lanes
 from streams.kernels import Array, kernel
 
 _WORTHWHILE = 0.99  # a swap must shrink a variance to this share of it, which also ends the swapping in finite time
@@ -22,8 +22,9 @@ def decorrelate(covariance: Array) -> tuple[Array, Array, Array]:
     If the covariance is not positive definite, D is all NaN: then no success rate holds and no search finds anything.
     """
     n = len(covariance)
-    lower, variances, order = _factorise(covariance)
-    work = np.zeros((n, whole_lanes(2 * n)))  # [Lᵀ | Z], in which every step is an operation on rows
+    lower, variances, order = np.zeros((n, n)), np.empty(n), scratch(n, np.int64)
+    _factorise(covariance, lower, variances, order)
+    work = scratch((n, whole_lanes(2 * n)))  # [Lᵀ | Z], in which every step is an operation on rows
     for i in range(n):
         work[i, n + order[i]] = 1.0
         for j in range(i + 1):
@@ -60,10 +61,9 @@ def transformed(matrix: Array, values: Array) -> Array:
 
 
 @kernel
-def _factorise(covariance: Array) -> tuple[Array, Array, Array]:
-    """L, D and the order of the ambiguities, taking at each step the most precise that is left."""
+def _factorise(covariance: Array, lower: Array, variances: Array, order: Array) -> None:
+    """Fill in L, D and the order of the ambiguities, taking at each step the most precise that is left."""
     n = len(covariance)
-    lower, variances, order = np.zeros((n, n)), np.zeros(n), np.zeros(n, np.int64)
     for i in range(n):
         variances[i], order[i], lower[i, i] = covariance[i, i], i, 1.0
     for i in range(n - 1, -1, -1):
@@ -87,7 +87,6 @@ def _factorise(covariance: Array) -> tuple[Array, Array, Array]:
         for j in range(i):
             lower[i, j] /= variances[i]
             variances[j] -= lower[i, j] ** 2 * variances[i]
-    return lower, variances, order
 
 
 @kernel
@@ -97,7 +96,7 @@ def _reduce(work: Array, j: int) -> None:
         multiple = np.rint(work[j, i])
         if multiple != 0.0:
             for k in range(i - i % LANES, work.shape[1], LANES):
-                put_lanes(work, j, k, lanes_at(work, j, k) - multiple * lanes_at(work, i, k))
+                put_lanes(lanes_at(work, j, k) - multiple * lanes_at(work, i, k), work, j, k)
 
 
 @kernel
@@ -109,8 +108,8 @@ def _swap(work: Array, variances: Array, j: int) -> None:
     variances[j], variances[j + 1] = share * variances[j + 1], later
     for k in range(j - j % LANES, work.shape[1], LANES):
         one, other = lanes_at(work, j, k), lanes_at(work, j + 1, k)
-        put_lanes(work, j, k, other)
-        put_lanes(work, j + 1, k, one)
+        put_lanes(other, work, j, k)
+        put_lanes(one, work, j + 1, k)
     work[j, j], work[j, j + 1], work[j + 1, j], work[j + 1, j + 1] = 1.0, new_link, 0.0, 1.0
     for k in range(j):
         first, second = work[k, j], work[k, j + 1]

@@ -12,11 +12,14 @@ from rtppp.estimator.ambiguities.success_rate import fixable, success_rates
 from rtppp.estimator.ambiguities.weather_guard import mean_square_error
 from rtppp.estimator.ambiguities.wide_lane import narrow_lanes, wide_lanes
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import inner, propagate, sparse_product, subtract_product, whiten, whitener
 from rtppp.estimator.kalman.covariance import Belief
 from rtppp.estimator.kalman.known_position import knowing_position, may_help_fix
+from rtppp.estimator.kalman.simd import scratch, whole_lanes
+from rtppp.estimator.kalman.sparse import Sparse, project_by_entries, row_times
+from rtppp.estimator.kalman.squares import apply_weights, apply_whitener, find_whitener, multiply
+from rtppp.estimator.kalman.triangle import entry, subtract_gram, trace
 from streams.gpstime import SECOND
-from streams.kernels import Array, Record, Rows, boolean, int64, kernel
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 FEWEST = 4
 """Fewer ambiguities are too easily right by chance."""
@@ -47,20 +50,18 @@ class IntegerEstimator(IntEnum):
 
 @kernel
 def fix(f: Filter, belief: Belief, x: Array, covariance: Array) -> None:
-    """With a fix, `x` and `covariance` get the leading states of the belief, as many as they hold."""
+    """With a fix, `x` and the triangle `covariance` get the leading states of the belief, as many as they hold."""
     links, tracks, settings, progress, outcome = f.links, f.tracks, f.settings, belief.progress, f.outcome
     integers, agreement = wide_lanes(links, tracks, settings)
     if math.isfinite(agreement):
         progress.agreement += (agreement - progress.agreement) * min(f.orders.elapsed / AGREEMENT_TIME, 0.25)
-    rows, floats, count = narrow_lanes(links, tracks, integers, progress.size, settings)
+    rows, constants = narrow_lanes(links, tracks, integers, settings)
     helped = False
-    if count >= FEWEST and progress.agreement >= LEAST_AGREEMENT:
-        result = resolve(belief, rows, floats[:count].copy(), tracks, settings, -math.inf, x, covariance)
+    if len(constants) >= FEWEST and progress.agreement >= LEAST_AGREEMENT:
+        result = resolve(belief, rows, constants, tracks, settings, -math.inf, x, covariance)
         helped = result[0] == 0 and may_help_fix(belief)
         if helped:
-            result = resolve(
-                knowing_position(belief), rows, floats[:count], tracks, settings, BEYOND_CHANCE, x, covariance
-            )
+            result = resolve(knowing_position(belief), rows, constants, tracks, settings, BEYOND_CHANCE, x, covariance)
         outcome.fixed, f.estimate.ratio, f.estimate.success_rate, outcome.held_back = result
     progress.passing_since = (progress.passing_since or progress.time) if outcome.fixed else 0
     if (
@@ -74,8 +75,8 @@ def fix(f: Filter, belief: Belief, x: Array, covariance: Array) -> None:
 @kernel
 def resolve(
     belief: Belief,
-    rows: Array,
-    floats: Array,
+    rows: Sparse,
+    constants: Array,
     tracks: Rows,
     settings: Record,
     least_density: float,
@@ -83,14 +84,18 @@ def resolve(
     covariance: Array,
 ) -> tuple[int, float, float, bool]:
     """The number of ambiguities fixed, the ratio, the success rate, and whether the weather guard held any back."""
-    count, states = len(floats), belief.progress.size
-    spread, joint = propagate(rows, belief.covariance, count, states)
+    count, padded = len(constants), whole_lanes(len(constants))
+    joint, spread = scratch((padded, padded)), scratch((padded, whole_lanes(len(x))))
+    floats, unbiased, error = scratch(count), scratch(count), joint
+    project_by_entries(joint, spread, rows, belief.covariance)
     for i in range(count):
-        floats[i] += inner(rows[i], belief.x, states)
+        floats[i] = constants[i] + row_times(rows, i, belief.x)
         floats[i] -= np.rint(floats[i])
-    error = mean_square_error(belief, rows, joint, tracks, settings) if settings.weather_guard else joint
-    transform, lower, variances = decorrelate(error)
-    floats, unbiased = transformed(transform, floats), np.zeros(count)
+    if settings.weather_guard:
+        error = scratch((padded, padded))
+        mean_square_error(error, belief, rows, joint, tracks, settings)
+    transform, lower, variances = decorrelate(error[:count])
+    floats = transformed(transform, floats)
     rates = success_rates(lower, variances, unbiased)
     stormy = belief.progress.unmodelled > 0
     sure = max(settings.success_rate, STORM_SUCCESS_RATE if stormy else SURE_SUCCESS_RATE)
@@ -108,12 +113,12 @@ def resolve(
             first = count - tried
             condition(belief, spread, joint, transform[first:], floats[first:], integers, doubt, x, covariance)
             loosest = PINNED if 4 * tried < 3 * count else 2 * PINNED if tried > largest else math.inf
-            size = tried if covariance[0, 0] + covariance[1, 1] + covariance[2, 2] <= loosest**2 else 0
+            size = tried if trace(covariance, int64(3)) <= loosest**2 else 0
             break
 
     held_back = False
     if settings.weather_guard and largest < count and (largest < FEWEST or stormy):
-        _, lower, variances = decorrelate(joint)
+        _, lower, variances = decorrelate(joint[:count])
         held_back = fixable(success_rates(lower, variances, unbiased), SURE_SUCCESS_RATE) > max(largest, FEWEST - 1)
     return size, ratio, rates[size or max(largest, FEWEST)], held_back
 
@@ -128,11 +133,11 @@ def estimate_integers(
     least_density: float,
     settings: Record,
 ) -> tuple[Array, Array, float]:
-    """The last `size` decorrelated ambiguities (none if they fail their tests), their covariance, and the ratio."""
+    """The last `size` decorrelated ambiguities (none if they fail their tests), any covariance, and the ratio."""
     estimator = settings.integer_estimator
     wanted = BIE_CANDIDATES if estimator == IntegerEstimator.BIE else 2
     candidates, distances, complete = search(lower, variances, floats, size, int64(wanted), int64(MAX_STEPS))
-    ratio, doubt = min(distances[1] / distances[0], 999.9), np.zeros((size, size))
+    ratio, doubt = min(distances[1] / distances[0], 999.9), np.empty((0, 0))
     plausible = complete and distances[0] < size + 5 * math.sqrt(2 * size)  # five sigmas of χ²
     density = -distances[0] / 2  # its logarithm, of the floats around the best candidate
     for variance in variances[len(variances) - size :]:
@@ -166,15 +171,30 @@ def condition(
 ) -> None:
     """For z = Z a:  x = x̂ - K (z - integers) and P = P̂ - K (Q_z - doubt) Kᵀ, where K = P_xz Q_z⁻¹."""
     (size, count), head = transform.shape, len(x)
-    white = whitener(propagate(transform, joint, size, count)[1], size)
-    half, gain = whiten(white, sparse_product(transform, spread, size, count, head), head), np.zeros((size, head))
-    subtract_product(gain, white, half, boolean(False))  # -Kᵀ
-    doubted = sparse_product(doubt, gain, size, size, head)
+    padded, width = whole_lanes(size), spread.shape[1]
+    turned, mixed = scratch((count, padded)), scratch((len(joint), padded))
+    of_fixed, white, half = scratch((padded, padded)), scratch((padded, padded)), scratch((padded, width))
+    gain = scratch((padded, width))  # Kᵀ
+    for i in range(size):
+        for j in range(count):
+            turned[j, i] = transform[i, j]
+    multiply(mixed, joint, turned, count)
+    multiply(of_fixed, turned, mixed, count)
+    find_whitener(white, of_fixed, size)
+    multiply(half, turned, spread, count)
+    apply_whitener(half, white, half, size)
+    apply_weights(gain, white, half, size)
+    for place in range(len(covariance)):
+        covariance[place] = belief.covariance[place]
+    subtract_gram(covariance, half, size)
     for i in range(head):
-        x[i] = belief.x[i]
+        shift = 0.0
         for k in range(size):
-            x[i] -= gain[k, i] * (integers[k] - floats[k])
-        for j in range(head):
-            covariance[i, j] = belief.covariance[i, j]
-            for k in range(size):
-                covariance[i, j] += gain[k, i] * doubted[k, j] - half[k, i] * half[k, j]
+            shift += gain[k, i] * (integers[k] - floats[k])
+        x[i] = belief.x[i] + shift
+        for k in range(len(doubt)):
+            doubted = 0.0
+            for other in range(size):
+                doubted += doubt[k, other] * gain[other, i]
+            for j in range(i + 1):
+                covariance[entry(i, j)] += doubted * gain[k, j]

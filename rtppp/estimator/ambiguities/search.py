@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import scratch
 from streams.kernels import Array, kernel
 
 MAX_STEPS = 20_000
@@ -57,7 +58,7 @@ def search(
         distances[place] = math.inf
     if size == 0:
         return candidates, distances, False
-    work = np.zeros((4, n))
+    work = scratch((4, n))
     integers, residuals, strides, above = work[0], work[1], work[2], work[3]
 
     level, descended = n - 1, True

@@ -9,6 +9,7 @@ import numpy as np
 
 from rtppp.estimator.ambiguities.decorrelation import decorrelate, transformed
 from rtppp.estimator.ambiguities.search import MAX_STEPS, conditioned, search
+from rtppp.estimator.kalman.simd import scratch
 from streams.kernels import Array, kernel
 
 
@@ -19,7 +20,7 @@ def success_rates(lower: Array, variances: Array, bias: Array) -> Array:
     Without a bias it is a close lower bound for integer least squares.
     """
     n = len(variances)
-    rates, shifts = np.zeros(n + 1), np.zeros(n)
+    rates, shifts = np.zeros(n + 1), scratch(n)
     rates[0] = 1.0
     for i in range(n - 1, -1, -1):
         shifts[i] = conditioned(lower, shifts, bias[i], i)

@@ -17,11 +17,12 @@ for some minutes, the filter is told of the doubt, and learns them again.
 
 import math
 
-import numpy as np
-
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import sparse_product
-from rtppp.estimator.kalman.covariance import PATTERNS, PROBES, Belief
+from rtppp.estimator.kalman.covariance import PROBES, Belief
+from rtppp.estimator.kalman.simd import LANES, lanes_at, put_lanes, scratch
+from rtppp.estimator.kalman.sparse import Sparse
+from rtppp.estimator.kalman.squares import multiply
+from rtppp.estimator.kalman.triangle import entry
 from rtppp.estimator.states.ambiguity import ambiguity_state
 from rtppp.estimator.states.declaration import IONOSPHERE
 from rtppp.estimator.states.range_error import range_error_state
@@ -68,45 +69,44 @@ def note_weather(belief: Belief, links: Rows, tracks: Rows, elapsed: float, sett
 
 
 @kernel
-def probe_patterns(progress: Record, equations: Rows, links: Rows) -> Array:
+def probe_patterns(patterns: Array, progress: Record, equations: Rows, links: Rows) -> None:
     """Δy [equation, probe]: the second and third harmonics of azimuth, mapped like the wet delay."""
-    patterns = np.zeros((len(equations), PATTERNS))
     for i in range(len(equations) if progress.unmodelled > 0 else 0):
         link = links[equations[i].link]
         slant = progress.unmodelled * link.wet_mapping * math.cos(link.elevation) * (equations[i].kind != IONOSPHERE)
-        for probe in range(PROBES):
-            patterns[i, probe] = slant * math.cos((2 + probe // 2) * link.azimuth - probe % 2 * math.pi / 2)
-    return patterns
+        turn = complex(math.cos(link.azimuth), math.sin(link.azimuth))
+        second, third = slant * turn * turn, slant * turn * turn * turn
+        patterns[i, 0], patterns[i, 1], patterns[i, 2], patterns[i, 3] = (
+            second.real,
+            second.imag,
+            third.real,
+            third.imag,
+        )
 
 
 @kernel
 def own_delay(track: Record) -> float:
-    return math.hypot(track.exposure, RESIDUAL_GAIN * max(abs(track.lasting_residual) - CALM_OWN_RESIDUAL, 0.0))
+    return math.sqrt(
+        track.exposure**2 + (RESIDUAL_GAIN * max(abs(track.lasting_residual) - CALM_OWN_RESIDUAL, 0.0)) ** 2
+    )
 
 
 @kernel
-def mean_square_error(belief: Belief, rows: Array, covariance: Array, tracks: Rows, settings: Record) -> Array:
-    """Of the ambiguities rows·x, whose covariance is given."""
-    progress, count, error = belief.progress, len(covariance), covariance.copy()
-    probes = min(progress.riders, PROBES)
-    biases = sparse_product(rows, belief.riders, count, progress.size, probes)
-    for i in range(count):
-        for j in range(count):
+def mean_square_error(error: Array, belief: Belief, rows: Sparse, joint: Array, tracks: Rows, settings: Record) -> None:
+    """Of the ambiguities rows·x, whose covariance is `joint`. Both matrices are padded to whole squares."""
+    progress, probes = belief.progress, min(belief.progress.riders, PROBES)
+    biases = scratch((probes + progress.blocks, len(joint)))  # by the probes, then by each satellite's own delay
+    for i in range(len(rows.starts) - 1):
+        for k in range(rows.starts[i], rows.starts[i + 1]):
+            state, value = rows.partials[k].state, rows.partials[k].value
             for probe in range(probes):
-                error[i, j] += biases[i, probe] * biases[j, probe] / 2
-
-    own = np.empty(count)
-    for block in range(progress.blocks):
-        delay = own_delay(tracks[belief.owner[block]])
-        for i in range(count):
-            own[i] = 0.0
-            for observable in range(settings.observables):
-                own[i] += delay * rows[i, ambiguity_state(settings, block, observable)]
-        for i in range(count):
-            if own[i] != 0.0:
-                for j in range(count):
-                    error[i, j] += own[i] * own[j]
-    return error
+                biases[probe, i] += math.sqrt(0.5) * value * belief.riders[state, probe]
+            block = (state - settings.first_block) // settings.block_size
+            biases[probes + block, i] += value * own_delay(tracks[belief.owner[block]])
+    multiply(error, biases, biases, len(biases))
+    for i in range(len(joint)):
+        for j in range(0, len(joint), LANES):
+            put_lanes(lanes_at(error, i, j) + lanes_at(joint, i, j), error, i, j)
 
 
 @kernel
@@ -119,14 +119,14 @@ def concede(f: Filter) -> None:
     progress.waited = 0.0
     for probe in range(PROBES):
         for i in range(progress.size):
-            for j in range(progress.size):
-                covariance[i, j] += CONCEDED / 2 * (riders[i, probe] * riders[j, probe])
+            for j in range(i + 1):
+                covariance[entry(i, j)] += CONCEDED / 2 * (riders[i, probe] * riders[j, probe])
         for i in range(progress.size):
             riders[i, probe] = 0.0
     for block in range(progress.blocks):
         track = tracks[belief.owner[block]]
         for one in range(settings.observables):
-            for other in range(settings.observables):
+            for other in range(one + 1):
                 i, j = ambiguity_state(settings, block, one), ambiguity_state(settings, block, other)
-                covariance[i, j] += CONCEDED * own_delay(track) ** 2
+                covariance[entry(i, j)] += CONCEDED * own_delay(track) ** 2
         track.exposure = track.exposure_weight = 0.0

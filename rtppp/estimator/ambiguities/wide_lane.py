@@ -8,6 +8,8 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import scratch
+from rtppp.estimator.kalman.sparse import PARTIAL, Sparse
 from rtppp.estimator.signals.groups import GROUPS
 from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.states.ambiguity import ambiguity_state
@@ -52,14 +54,22 @@ def wide_lanes(links: Rows, tracks: Rows, settings: Record) -> tuple[Array, floa
     That agreement is near 1 with the right biases, near 0 with wrong ones, and NaN while too few arcs have settled.
     """
     integers, agreement, pairs = np.empty(len(links)), 0.0, 0
-    integers.fill(np.nan)
+    groups = scratch(len(links), np.int64)  # -1 for those that cannot be fixed
+    for index in range(len(links)):
+        link, integers[index] = links[index], np.nan
+        groups[index] = link.group if is_candidate(link, tracks[link.track], settings) else -1
     for group in range(GROUPS):
+        if settings.group_place[group] < 0:
+            continue
         sine = cosine = total = settled_sine = settled_cosine = 0.0
         settled = 0
-        for link in links:
-            track = tracks[link.track]
-            if link.group == group and is_candidate(link, track, settings):
-                weight, angle = 1 / (1 / track.wide_lane_weight + LASTING_ERROR**2), math.tau * track.wide_lane
+        for index in range(len(links)):
+            if groups[index] == group:
+                track = tracks[links[index].track]
+                weight, angle = (
+                    1 / (1 / track.wide_lane_weight + LASTING_ERROR**2),
+                    math.tau * (track.wide_lane - np.rint(track.wide_lane)),
+                )
                 sine, cosine, total = sine + weight * math.sin(angle), cosine + weight * math.cos(angle), total + weight
                 if weight * SETTLED > 1:
                     settled_sine, settled_cosine = settled_sine + math.sin(angle), settled_cosine + math.cos(angle)
@@ -67,8 +77,8 @@ def wide_lanes(links: Rows, tracks: Rows, settings: Record) -> tuple[Array, floa
         agreement, pairs = agreement + settled_sine**2 + settled_cosine**2 - settled, pairs + settled * (settled - 1)
         receiver_bias = math.atan2(sine, cosine) / math.tau
         for index in range(len(links)):
-            link, track = links[index], tracks[links[index].track]
-            if link.group == group and is_candidate(link, track, settings):
+            if groups[index] == group:
+                track = tracks[links[index].track]
                 value = track.wide_lane - receiver_bias
                 fraction = abs(value - np.rint(value))
                 variance = 1 / track.wide_lane_weight + LASTING_ERROR**2 + 1 / total
@@ -78,22 +88,13 @@ def wide_lanes(links: Rows, tracks: Rows, settings: Record) -> tuple[Array, floa
 
 
 @kernel
-def add_narrow_lane(row: Array, sign: float, link: Record, block: int, wide_lane: float, settings: Record) -> float:
-    """Add to `row` the link's narrow-lane ambiguity in cycles as a function of the states; return the constant part."""
-    f1, f2 = link.frequency[0], link.frequency[1]
-    factors = ionosphere_free(link) if settings.observables > 1 else (1.0, 0.0)
-    for observable in range(min(settings.observables, 2)):
-        row[ambiguity_state(settings, block, observable)] += sign * factors[observable] * (f1 + f2) / SPEED_OF_LIGHT
-    return -sign * wide_lane * f2 / (f1 - f2)
-
-
-@kernel
-def narrow_lanes(links: Rows, tracks: Rows, integers: Array, size: int, settings: Record) -> tuple[Array, Array, int]:
-    """Between-satellite narrow lanes as rows·x + constants, and their number. Marks the links that take part."""
-    rows, constants, count = np.zeros((len(links), size)), np.zeros(len(links)), 0
+def narrow_lanes(links: Rows, tracks: Rows, integers: Array, settings: Record) -> tuple[Sparse, Array]:
+    """Between-satellite narrow lanes in cycles, as rows·x + constants. Marks the links that take part."""
+    starts, partials = np.zeros(len(links) + 1, np.uint64), np.empty(4 * len(links), PARTIAL)
+    constants, count, found = np.zeros(len(links)), 0, 0
     for group in range(GROUPS):
         reference = -1
-        for index in range(len(links)):
+        for index in range(len(links) if settings.group_place[group] >= 0 else 0):
             if links[index].group != group or math.isnan(integers[index]):
                 continue
             if reference < 0:
@@ -101,8 +102,13 @@ def narrow_lanes(links: Rows, tracks: Rows, integers: Array, size: int, settings
                 continue
             for member, sign in ((index, 1.0), (reference, -1.0)):
                 link = links[member]
-                block = tracks[link.track].block
-                constants[count] += add_narrow_lane(rows[count], sign, link, block, integers[member], settings)
-                link.fixed = True
+                f1, f2, link.fixed = link.frequency[0], link.frequency[1], True
+                factors = ionosphere_free(link) if settings.observables > 1 else (1.0, 0.0)
+                for observable in range(min(settings.observables, 2)):
+                    partials[found].state = ambiguity_state(settings, tracks[link.track].block, observable)
+                    partials[found].value = sign * factors[observable] * (f1 + f2) / SPEED_OF_LIGHT
+                    found += 1
+                constants[count] -= sign * integers[member] * f2 / (f1 - f2)
             count += 1
-    return rows, constants, count
+            starts[count] = found
+    return Sparse(starts[: count + 1], partials), constants[:count]

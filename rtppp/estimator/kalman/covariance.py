@@ -4,19 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.kalman.algebra import (
-    add_combination,
-    propagate,
-    sparse_product,
-    subtract_product,
-    whiten,
-    whiten_vector,
-    whitener,
-)
+from rtppp.estimator.kalman.simd import LANES, lanes_at, no_lanes, put_lanes, scratch, whole_lanes
+from rtppp.estimator.kalman.sparse import PARTIAL, Sparse, project, sum_rows
+from rtppp.estimator.kalman.squares import apply_whitener, find_whitener, new_matrix, subtract_multiplied
+from rtppp.estimator.kalman.triangle import diagonal, entry, scale_both_sides, subtract_gram
 from rtppp.estimator.signals.groups import CARRIERS, GROUPS
 from rtppp.satellites.state import FORMED
 from rtppp.solution import Rejection
-from streams.kernels import Array, Record, boolean, kernel
+from streams.kernels import Array, Record, boolean, int64, kernel
 
 PROBES = 4
 """The first riders: the weather guard's patterns of unmodelled delay."""
@@ -52,7 +47,7 @@ PROGRESS = np.dtype(
 
 
 class Belief(NamedTuple):
-    """Only the leading `size` states are in use.
+    """Only the leading `size` states are in use. The covariance is a `triangle`, and all is padded to whole lanes.
 
     Riders are columns that follow the covariance's rows through every step, and have no effect on the estimate. For
     the smoother a rider is the covariance of the states with a past value. For a pattern of error it is the states'
@@ -68,14 +63,19 @@ class Belief(NamedTuple):
 
 
 @kernel
+def variance(belief: Belief, state: int) -> float:
+    return float(belief.covariance[diagonal(state)])
+
+
+@kernel
 def renew(belief: Belief, state: int, value: float, variance: float) -> None:
     """Forget a state and start it afresh."""
     x, covariance, riders, progress = belief.x, belief.covariance, belief.riders, belief.progress
     for other in range(progress.size):
-        covariance[state, other] = covariance[other, state] = 0.0
-    for column in range(progress.riders):
+        covariance[entry(state, other)] = 0.0
+    for column in range(whole_lanes(progress.riders)):
         riders[state, column] = 0.0
-    x[state], covariance[state, state] = value, variance
+    x[state], covariance[diagonal(state)] = value, variance
 
 
 @kernel
@@ -83,56 +83,45 @@ def blend(belief: Belief, target: int, source: int, kept: float) -> None:
     """target ← kept·target + source"""
     x, covariance, riders, progress = belief.x, belief.covariance, belief.riders, belief.progress
     x[target] = kept * x[target] + x[source]
+    own = kept**2 * variance(belief, target) + 2 * kept * covariance[entry(target, source)] + variance(belief, source)
     for other in range(progress.size):
-        covariance[target, other] = kept * covariance[target, other] + covariance[source, other]
-    for other in range(progress.size):
-        covariance[other, target] = kept * covariance[other, target] + covariance[other, source]
+        covariance[entry(target, other)] = kept * covariance[entry(target, other)] + covariance[entry(source, other)]
+    covariance[diagonal(target)] = own
     for column in range(progress.riders):
         riders[target, column] = kept * riders[target, column] + riders[source, column]
 
 
 @kernel
 def decay(belief: Belief, factors: Array) -> None:
-    """Apply a diagonal transition to the covariance and the riders."""
-    covariance, riders, progress = belief.covariance, belief.riders, belief.progress
-    size, columns = progress.size, progress.riders
-    for i in range(size):
-        factor = factors[i]
-        for j in range(size):
-            covariance[i, j] *= factor * factors[j]
-        for column in range(columns):
-            riders[i, column] *= factor
+    """Apply a diagonal transition, padded with zeros, to the covariance and the riders."""
+    scale_both_sides(belief.covariance, factors)
+    for column in range(0, belief.progress.riders, LANES):
+        for i in range(len(factors)):
+            put_lanes(factors[i] * lanes_at(belief.riders, i, column), belief.riders, i, column)
 
 
 @kernel
-def project(belief: Belief, design: Array, variances: Array, count: int) -> tuple[Array, Array]:
-    """H P, and the innovations' covariance H P Hᵀ + R."""
-    spread, covariance = propagate(design, belief.covariance, count, belief.progress.size)
-    for i in range(count):
-        covariance[i, i] += variances[i]
-    return spread, covariance
-
-
-@kernel
-def absorb(belief: Belief, design: Array, spread: Array, white: Array, whitened: Array, patterns: Array) -> Array:
+def absorb(belief: Belief, design: Sparse, spread: Array, white: Array, whitened: Array, patterns: Array) -> Array:
     """The Kalman update, from H P, the innovations' whitener W, W v, and the patterns' errors on the observations.
 
-    With G = W H P it is x += Gᵀ W v and P -= Gᵀ G, which keeps P exactly symmetric. Returns W (H r - pattern).
+    With G = W H P, which takes the place of H P, it is x += Gᵀ W v and P -= Gᵀ G. Returns W (H r - pattern).
     """
-    past, progress = belief.past, belief.progress
-    count, size, columns = len(white), progress.size, progress.riders
-    gain = whiten(white, spread, size)
-    add_combination(belief.x, whitened, gain)
-    subtract_product(belief.covariance, gain, gain, boolean(True))
-    if columns == 0:
-        return np.empty((count, 0))
+    past, count, columns, gain = belief.past, len(design.starts) - 1, belief.progress.riders, spread
+    apply_whitener(gain, white, spread, count)
+    for j in range(0, gain.shape[1], LANES):
+        step = no_lanes()
+        for k in range(count):
+            step = step + whitened[k] * lanes_at(gain, k, j)
+        put_lanes(lanes_at(belief.x, j) + step, belief.x, j)
+    subtract_gram(belief.covariance, gain, count)
 
-    seen = sparse_product(design, belief.riders, count, size, columns)
+    seen = new_matrix(count, columns)
+    sum_rows(seen, int64(0), design, belief.riders, seen.shape[1], boolean(False))
     for k in range(count):
         for column in range(min(columns, PATTERNS)):
             seen[k, column] -= patterns[k, column]
-    seen = whiten(white, seen, columns)
-    subtract_product(belief.riders, gain, seen, boolean(False))
+    apply_whitener(seen, white, seen, count)
+    subtract_multiplied(belief.riders, gain, seen, count)
     for k in range(count):
         for column in range(PATTERNS, columns):
             past[0, column] += seen[k, column] * whitened[k]
@@ -143,11 +132,15 @@ def absorb(belief: Belief, design: Array, spread: Array, white: Array, whitened:
 @kernel
 def pin_to_zero(belief: Belief, first: int, count: int) -> None:
     """Tell the filter that some states are exactly 0."""
-    design, innovations = np.zeros((count, belief.progress.size)), np.zeros(count)
+    design = Sparse(scratch(count + 1, np.uint64), scratch(count, PARTIAL))
     for i in range(count):
-        design[i, first + i], innovations[i] = 1.0, -belief.x[first + i]
-    spread, covariance = project(belief, design, np.zeros(count), count)
-    white = whitener(covariance, count)
-    absorb(belief, design, spread, white, whiten_vector(white, innovations), np.zeros((count, PATTERNS)))
+        design.partials[i].state, design.partials[i].value, design.starts[i + 1] = first + i, 1.0, i + 1
+    spread, joint = project(design, belief.covariance, belief.progress.size)
+    white, whitened = scratch(joint.shape), scratch(count)
+    find_whitener(white, joint, count)
+    for i in range(count):
+        for j in range(i + 1):
+            whitened[i] -= white[i, j] * belief.x[first + j]
+    absorb(belief, design, spread, white, whitened, scratch((count, PATTERNS)))
     for i in range(count):
         renew(belief, first + i, 0.0, 0.0)

@@ -8,6 +8,8 @@ import math
 import numpy as np
 
 from rtppp.estimator.filter import Filter
+from rtppp.estimator.kalman.simd import scratch
+from rtppp.estimator.kalman.triangle import trace
 from rtppp.estimator.signals.groups import GROUPS
 from rtppp.estimator.states.code_bias import code_bias_state
 from rtppp.estimator.states.declaration import PHASE
@@ -33,18 +35,16 @@ RELAPSE, BAN = 15 * MINUTE, 30 * MINUTE
 @kernel
 def phases_broke(f: Filter, equations: Rows, rejected: Array) -> bool:
     """Whether so many phases have failed that the others may agree by chance, and none can be believed."""
-    failing, groups = np.zeros(len(f.links), np.bool_), np.zeros(GROUPS, np.bool_)
+    failing, groups = scratch(len(f.links), np.bool_), scratch(GROUPS, np.bool_)
     for i in range(len(equations)):
         if equations[i].kind == PHASE and equations[i].observable < 2:
             failing[equations[i].link] |= rejected[i]
             groups[f.links[equations[i].link].group] = True
-    failed, unknowns, variance = 0, 0, 0.0
+    failed, unknowns, variance = 0, 0, trace(f.belief.covariance, int64(JUMP + 3))
     for fails in failing:
         failed += fails  # type: ignore[assignment]
     for present in groups:
         unknowns += present  # type: ignore[assignment]
-    for state in range(JUMP + 3):
-        variance += f.belief.covariance[state, state]
     return failed > 1 and 2 * failed > f.outcome.going_on - failed - unknowns - 3 * (variance > LOOSE)
 
 

@@ -10,8 +10,10 @@ import math
 import numpy as np
 
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import inner, whiten, whiten_vector, whitener
+from rtppp.estimator.kalman.algebra import inner, whiten_vector, whitener
 from rtppp.estimator.kalman.covariance import Belief
+from rtppp.estimator.kalman.simd import scratch, whole_lanes
+from rtppp.estimator.kalman.triangle import entry, room_for, subtract_gram, trace
 from rtppp.estimator.states.position import POSITION
 from streams.gpstime import HOUR
 from streams.kernels import Array, Record, inlined_kernel, int64, kernel
@@ -26,7 +28,7 @@ OUTGROWN = 0.03**2  # m²: a filter this sure of its position needs no help
 @kernel
 def trust(progress: Record, x: Array, covariance: Array) -> float:
     """The probability that the known position is right; 0 if there is none, or no more need of it."""
-    if progress.time >= progress.known_until or covariance[0, 0] + covariance[1, 1] + covariance[2, 2] < OUTGROWN:
+    if progress.time >= progress.known_until or trace(covariance, int64(3)) < OUTGROWN:
         progress.known_until = 0
         return 0.0
     evidence = log_density(progress, x, covariance, WRONG) - log_density(progress, x, covariance, RIGHT)
@@ -36,9 +38,10 @@ def trust(progress: Record, x: Array, covariance: Array) -> float:
 @kernel
 def misfit(progress: Record, x: Array, covariance: Array, variance: float) -> tuple[Array, Array]:
     """The whitener of the known position less the filter's, and that difference whitened."""
-    joint, difference = covariance[:3, :3].copy(), np.empty(3)
+    joint, difference = scratch((3, 3)), scratch(3)
     for axis in range(3):
-        joint[axis, axis] += variance
+        for other in range(axis + 1):
+            joint[axis, other] = covariance[entry(axis, other)] + variance * (axis == other)
         difference[axis] = progress.known_position[axis] - x[POSITION + axis]
     white = whitener(joint, int64(3))
     return white, whiten_vector(white, difference)
@@ -51,25 +54,30 @@ def log_density(progress: Record, x: Array, covariance: Array, variance: float) 
 
 
 @kernel
-def mix_in(progress: Record, x: Array, covariance: Array, first: int, end: int, weight: float) -> None:
-    """Give these states the mean and covariance of the mixture: with this weight the position is the known one."""
+def learn_position(progress: Record, x: Array, covariance: Array, size: int) -> tuple[Array, Array]:
+    """What the known position would do to the leading states, were it right: their shift, and G of P -= Gᵀ G."""
     white, whitened = misfit(progress, x, covariance, RIGHT)
-    gain, shift = whiten(white, covariance, end), np.zeros(end)
-    for i in range(first, end):
-        shift[i] = gain[0, i] * whitened[0] + gain[1, i] * whitened[1] + gain[2, i] * whitened[2]
-        x[i] += weight * shift[i]
-    for i in range(first, end):
-        for j in range(first, end):
-            explained = gain[0, i] * gain[0, j] + gain[1, i] * gain[1, j] + gain[2, i] * gain[2, j]
-            covariance[i, j] += weight * ((1 - weight) * shift[i] * shift[j] - explained)
+    shift, gain = np.zeros(size), np.zeros((3, whole_lanes(size)))
+    for k in range(3):
+        for i in range(size):
+            for axis in range(k + 1):
+                gain[k, i] += white[k, axis] * covariance[entry(axis, i)]
+            shift[i] += gain[k, i] * whitened[k]
+    return shift, gain
 
 
 @kernel
-def help_troposphere(f: Filter) -> None:
-    progress, first = f.belief.progress, f.settings.slot.wet
-    weight = trust(progress, f.shown_x, f.shown_covariance) if progress.known_until else 0.0
+def help_troposphere(f: Filter, belief: Belief) -> None:
+    """Give the shown wet states the mean and covariance of the mixture of both answers."""
+    progress, first = belief.progress, f.settings.slot.wet
+    weight, end = trust(progress, belief.x, belief.covariance), first + len(f.wet.level)
     if weight > 0:
-        mix_in(progress, f.shown_x, f.shown_covariance, first, first + len(f.wet.level), weight)
+        shift, gain = learn_position(progress, belief.x, belief.covariance, end)
+        for i in range(first, end):
+            f.shown_x[i] += weight * shift[i]
+            for j in range(first, end):
+                explained = gain[0, i] * gain[0, j] + gain[1, i] * gain[1, j] + gain[2, i] * gain[2, j]
+                f.shown_covariance[i, j] += weight * ((1 - weight) * shift[i] * shift[j] - explained)
 
 
 @kernel
@@ -79,6 +87,10 @@ def may_help_fix(belief: Belief) -> bool:
 
 @inlined_kernel
 def knowing_position(belief: Belief) -> Belief:
-    x, covariance = belief.x.copy(), belief.covariance[: belief.progress.size].copy()
-    mix_in(belief.progress, x, covariance, int64(0), belief.progress.size, 1.0)
+    size = belief.progress.size
+    x, covariance = belief.x.copy(), belief.covariance[: room_for(size)].copy()
+    shift, gain = learn_position(belief.progress, x, covariance, size)
+    for i in range(size):
+        x[i] += shift[i]
+    subtract_gram(covariance, gain, len(gain))
     return Belief(x, covariance, belief.riders, belief.past, belief.owner, belief.progress)

@@ -7,6 +7,7 @@ moves until its squared residuals equal what the filter expects of them (Förstn
 import math
 
 from rtppp.estimator.filter import Filter
+from rtppp.estimator.kalman.covariance import variance
 from rtppp.estimator.states.declaration import CODE, PHASE
 from rtppp.estimator.states.range_error import range_error_state
 from rtppp.estimator.states.service_error import service_error_state
@@ -51,7 +52,7 @@ def calibrate(f: Filter, equations: Rows, statistics: Array) -> None:
     found = expected = 0.0
     for block in range(progress.blocks):
         state = range_error_state(f.settings, block)
-        found, expected = found + belief.x[state] ** 2, expected + 1 - belief.covariance[state, state]
+        found, expected = found + belief.x[state] ** 2, expected + 1 - variance(belief, state)
     ratio = (found + PRIOR_EVIDENCE) / (expected + PRIOR_EVIDENCE)
     pull = RELAXATION * max(math.log(progress.variance_factor[RANGE_ERROR]), 0.0)
     adapt(progress, RANGE_ERROR, ratio - pull, step, RANGE_ERROR_MEMORY)
@@ -69,7 +70,7 @@ def note_service_errors(f: Filter, sign: float) -> None:
     for block in range(f.belief.progress.blocks):
         track, state = f.tracks[f.belief.owner[block]], service_error_state(f.settings, block)
         track.drift = kept * track.drift + sign * f.belief.x[state]
-        track.drift_variance = kept**2 * track.drift_variance - sign * f.belief.covariance[state, state]
+        track.drift_variance = kept**2 * track.drift_variance - sign * variance(f.belief, state)
 
 
 @kernel

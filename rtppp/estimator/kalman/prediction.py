@@ -2,10 +2,10 @@
 
 import math
 
-import numpy as np
-
 from rtppp.estimator.filter import Filter
 from rtppp.estimator.kalman.covariance import Belief, blend, decay, renew
+from rtppp.estimator.kalman.simd import scratch, whole_lanes
+from rtppp.estimator.kalman.triangle import diagonal
 from rtppp.estimator.states.declaration import UNKNOWN, Arrival, block_start
 from rtppp.estimator.states.layout import admit_to_all, advance_all, all_transitions
 from rtppp.estimator.states.wet_delay import duration
@@ -41,7 +41,7 @@ def predict(f: Filter, states: Rows) -> tuple[int, int]:
 def advance(f: Filter, elapsed: float) -> None:
     """x ← Φ x and P ← Φ P Φ + Q. A free state of the head keeps its value, as a point to linearise at."""
     belief, processes, settings, size = f.belief, f.processes, f.settings, f.belief.progress.size
-    kept, noise = np.empty(size), np.empty(size)
+    kept, noise = scratch(whole_lanes(size)), scratch(size)
     for state in range(min(size, len(processes))):
         process = processes[state]
         if process.time == 0:
@@ -57,7 +57,7 @@ def advance(f: Filter, elapsed: float) -> None:
             belief.x[state] *= kept[state]
     decay(belief, kept)
     for state in range(size):
-        belief.covariance[state, state] += noise[state]
+        belief.covariance[diagonal(state)] += noise[state]
 
 
 @kernel

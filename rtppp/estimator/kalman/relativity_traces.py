@@ -6,18 +6,16 @@ knows what the other form would leave in its innovations, and where it would sta
 
 import math
 
-import numpy as np
-
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import inner
-from rtppp.estimator.kalman.covariance import PATTERNS, PROBES
+from rtppp.estimator.kalman.covariance import PATTERNS, PROBES, variance
+from rtppp.estimator.kalman.squares import near_diagonal
 from rtppp.estimator.states.declaration import IONOSPHERE
 from rtppp.estimator.states.position import POSITION
 from rtppp.satellites.conventions.evidence import COLUMNS
 from rtppp.satellites.state import FORM_COLUMN
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS
-from streams.kernels import Array, Rows, kernel
+from streams.kernels import Array, Rows, int64, kernel
 
 
 @kernel
@@ -30,28 +28,26 @@ def add_form_patterns(patterns: Array, equations: Rows, links: Rows) -> None:
 
 
 @kernel
-def note_traces(links: Rows, equations: Rows, white: Array, whitened: Array, seen: Array) -> None:
+def note_traces(links: Rows, equations: Rows, precision: Array, weighted: Array, seen: Array) -> None:
     """Baarda's w for an error in each satellite's range: of each system's pattern, and last of the innovations.
 
-    It is free of all that the other satellites can explain, the receiver's clock above all.
+    It is free of all that the other satellites can explain, the receiver's clock above all. With the innovations'
+    covariance S, the arguments are S⁻¹ near its diagonal, S⁻¹ v and S⁻¹ (H r - pattern).
     """
-    count = len(equations)
-    if seen.shape[1] < PATTERNS:
-        return
-    direction, first = np.zeros(count), 0
-    for last in range(count):
-        if equations[last].kind != IONOSPHERE:
-            for k in range(last, count):
-                direction[k] += white[k, last]
-        if last + 1 < count and equations[last + 1].link == equations[last].link:
-            continue
-        traces, scale = links[equations[last].link].relativity_traces, 1 / math.sqrt(inner(direction, direction, count))
-        for k in range(first, count):
-            weight, direction[k] = scale * direction[k], 0.0
+    first, weight = 0, 0.0
+    for i in range(len(equations)):
+        traces = links[equations[i].link].relativity_traces
+        if equations[i].kind != IONOSPHERE:
+            weight += near_diagonal(precision, i, i)
+            for j in range(first, i):
+                weight += 2 * near_diagonal(precision, i, j) * (equations[j].kind != IONOSPHERE)
             for column in range(COLUMNS):
-                traces[column] += weight * seen[k, PROBES + column]
-            traces[COLUMNS] += weight * whitened[k]
-        first = last + 1
+                traces[column] += seen[i, PROBES + column]
+            traces[COLUMNS] += weighted[i]
+        if i + 1 == len(equations) or equations[i + 1].link != equations[i].link:
+            first, scale, weight = i + 1, 1 / math.sqrt(weight), 0.0
+            for column in range(COLUMNS + 1):
+                traces[column] *= scale
 
 
 @kernel
@@ -60,7 +56,7 @@ def give_evidence(f: Filter, forms: Rows, evidence: Array) -> None:
 
     A station that is held at a position gives none, for an error in that position would pass for the other form.
     """
-    if f.belief.progress.riders < PATTERNS or f.belief.covariance[POSITION, POSITION] == 0:
+    if f.belief.progress.riders < PATTERNS or variance(f.belief, int64(POSITION)) == 0:
         return
     for link in f.links:
         if link.rejection != Rejection.NONE:

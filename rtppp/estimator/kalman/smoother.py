@@ -11,6 +11,7 @@ from rtppp.config.output import MetConfig
 from rtppp.doubts import Gravity, gravest
 from rtppp.estimator.estimate import with_troposphere
 from rtppp.estimator.kalman.covariance import PATTERNS, Belief
+from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.station.convergence import CONVERGED_ZTD_SIGMA
 from rtppp.solution import Solution, Status
 from streams.gpstime import NEVER, SECOND
@@ -55,7 +56,9 @@ class Smoother:
         finished = (self._finish(belief, solution.converged),) if len(self.waiting) == self._places else ()
         column = PATTERNS + (self.waiting[-1].column + 3 - PATTERNS) % (3 * self._places) if self.waiting else PATTERNS
         progress, columns = belief.progress, slice(column, column + 3)
-        belief.riders[: progress["size"], columns] = belief.covariance[: progress["size"], wet] @ summary.T
+        belief.riders[: progress["size"], columns] = (
+            belief.covariance[entries(int(progress["size"]))[:, wet]] @ summary.T
+        )
         belief.past[0, columns] = summary @ belief.x[wet]
         belief.past[1, columns] = (summary @ belief.riders[wet, columns]).diagonal()
         progress["riders"] = max(progress["riders"], column + 3)

@@ -8,9 +8,11 @@ While the trial lasts, solutions come from a copy in which they are pinned, or a
 import math
 
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import inner, whiten_vector, whitener
-from rtppp.estimator.kalman.covariance import Belief, blend, pin_to_zero, renew
+from rtppp.estimator.kalman.algebra import chi_square
+from rtppp.estimator.kalman.covariance import Belief, blend, pin_to_zero, renew, variance
 from rtppp.estimator.kalman.noise_learning import repetition
+from rtppp.estimator.kalman.simd import whole_lanes
+from rtppp.estimator.kalman.triangle import diagonal, room_for, three_by_three
 from rtppp.estimator.kalman.update import BROKEN, DONE, MOVED, update
 from rtppp.estimator.kalman.zwd_bounds import enforce_bounds
 from rtppp.estimator.states.ambiguity import restart_all
@@ -66,15 +68,14 @@ def suspect(belief: Belief, trial: int) -> None:
     if not progress.suspect_since:
         progress.suspect_since, progress.suspect_epochs = progress.time, 0
         for state in range(JUMP, JUMP + 3):
-            belief.covariance[state, state] = JUMP_VARIANCE
+            belief.covariance[diagonal(state)] = JUMP_VARIANCE
     progress.suspect_until = progress.time + trial
 
 
 @kernel
 def significance(x: Array, covariance: Array) -> float:
     """χ² of the jump states."""
-    whitened = whiten_vector(whitener(covariance[JUMP : JUMP + 3, JUMP : JUMP + 3].copy(), int64(3)), x[JUMP:])
-    return inner(whitened, whitened, len(whitened))
+    return chi_square(vector(x[JUMP:]), three_by_three(covariance, int64(JUMP)))
 
 
 @kernel
@@ -92,7 +93,11 @@ def provisional(f: Filter) -> Belief:
     """What solutions come from: the belief itself, or during a trial a copy with the jump closed."""
     belief, size = f.belief, f.belief.progress.size
     if belief.progress.suspect_since:
-        x, covariance, riders = belief.x.copy(), belief.covariance[:size].copy(), belief.riders[:size].copy()
+        x, covariance, riders = (
+            belief.x.copy(),
+            belief.covariance[: room_for(size)].copy(),
+            belief.riders[: whole_lanes(size)].copy(),
+        )
         belief = Belief(x, covariance, riders, belief.past.copy(), belief.owner, belief.progress)
         # Published too early, a step that multipath mimics would show for an epoch or two and vanish again.
         close_jump(belief, significance(x, covariance) > min(PROVISIONAL_MARGIN * threshold(belief.progress), OBVIOUS))
@@ -114,7 +119,7 @@ def review(f: Filter, now: bool) -> None:
     large = math.hypot(east, north) > SMALLEST_HORIZONTAL or abs(up) > SMALLEST_VERTICAL
     # What is significant but small, or obvious but brief, is followed quietly: pinned, it would bend ambiguities.
     follow = statistic > (threshold(progress) if lasted else OBVIOUS)
-    follow &= (lasted and large) or belief.covariance[POSITION, POSITION] > 0  # a position that is held needs an event
+    follow &= (lasted and large) or variance(belief, int64(POSITION)) > 0  # a position that is held needs an event
     if not follow:
         progress.restlessness, progress.dismissed = max(restlessness(progress), statistic), progress.time
     elif lasted and large:

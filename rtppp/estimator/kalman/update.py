@@ -6,12 +6,23 @@ import numpy as np
 
 from rtppp.estimator.ambiguities.weather_guard import note_weather, probe_patterns
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import inner, solve_whitened, whiten, whiten_vector, whitener
-from rtppp.estimator.kalman.covariance import Belief, absorb, project
+from rtppp.estimator.kalman.algebra import chi_square
+from rtppp.estimator.kalman.covariance import PATTERNS, Belief, absorb
 from rtppp.estimator.kalman.equations import build_equations
 from rtppp.estimator.kalman.fit import phases_broke
 from rtppp.estimator.kalman.noise_learning import calibrate, note_service_errors, repetition
 from rtppp.estimator.kalman.relativity_traces import add_form_patterns, note_traces
+from rtppp.estimator.kalman.simd import LANES, scratch
+from rtppp.estimator.kalman.sparse import Sparse, project
+from rtppp.estimator.kalman.squares import (
+    apply_weights,
+    apply_whitener,
+    find_whitener,
+    invert_near_diagonal,
+    multiply,
+    near_diagonal,
+    new_matrix,
+)
 from rtppp.estimator.signals.cycle_slips import FEWEST_BRIDGED
 from rtppp.estimator.states.declaration import CODE, IONOSPHERE, PHASE
 from rtppp.estimator.states.fast_error import fast_error_sigma, fast_error_state
@@ -19,7 +30,7 @@ from rtppp.estimator.states.position import POSITION
 from rtppp.estimator.states.range_error import range_error_state
 from rtppp.solution import Rejection
 from streams.gpstime import SECOND
-from streams.kernels import Array, Record, int64, kernel
+from streams.kernels import Array, Record, Rows, kernel
 
 DONE, MOVED, LOST, BROKEN = range(4)
 """How an update ends. With all but the first nothing has been changed: the antenna seems to have moved, nothing fits,
@@ -32,41 +43,43 @@ RIVAL = 6.0
 LEFT_OUT = 1e16  # m²
 GLITCH = 10 * SECOND  # a phase may fail for less than this, and keep its ambiguity
 SPARSE = 120.0  # s: with epochs this far apart, there is no waiting to see whether an outlier was a slip
+INNOVATION = 3
+"""Their column in the matrix that is whitened. Those before it are the position's partials."""
 
 
 @kernel
 def update(f: Filter, step_gate: float) -> int:
     """`step_gate` is the χ² above which the position is suspected of a step; inf for never."""
     belief, links, tracks, settings, elapsed = f.belief, f.links, f.tracks, f.settings, f.orders.elapsed
-    equations, design, innovations, variances = build_equations(f)
-    count = len(equations)
+    equations, design = build_equations(f)
+    count, codes_to_spare = len(equations), 0
     if count == 0:
         return LOST
-    spread, covariance = project(belief, design, variances, count)
-    rejected, blamed, codes_to_spare = np.zeros(count, np.bool_), np.zeros(count, np.bool_), 0
-    for equation in equations:
-        codes_to_spare += equation.kind == CODE
-    codes_to_spare //= 2
-    surplus = np.zeros(count)  # a code is judged by its own variance, not by that which its repetition got it
+    spread, covariance = project(design, belief.covariance, belief.progress.size)
     for i in range(count):
-        surplus[i] = variances[i] * (1 - 1 / repetition(elapsed)) * (equations[i].kind == CODE)
+        covariance[i, i] += equations[i].variance
+        codes_to_spare += equations[i].kind == CODE
+    codes_to_spare //= 2
+    rejected, blamed, statistics = scratch(count, np.bool_), scratch(count, np.bool_), scratch(count)
+    white, shape = new_matrix(count, count), (len(covariance), LANES)
+    columns, whitened, weighted, normal = scratch(shape), scratch(shape), scratch(shape), scratch((LANES, LANES))
+    precision = scratch((len(covariance), 2 * LANES))
+    fill_columns(columns, equations, design)
 
     slips, slips_to_spare = 0, most_slips(f, count)
     while True:
-        white = whitener(covariance, count)
-        whitened = whiten_vector(white, innovations)
-        weighted = solve_whitened(white, whitened)
-        statistics = w_squared(white, weighted, surplus)
-        worst = 0
-        for i in range(count):
-            worst = i if statistics[i] > statistics[worst] else worst
-        if not math.isfinite(inner(whitened, whitened, count)):
+        find_whitener(white, covariance, count)
+        apply_whitener(whitened, white, columns, count)
+        multiply(normal, whitened, whitened, count)
+        apply_weights(weighted, white, whitened, count)
+        invert_near_diagonal(precision, white, count)
+        worst = w_squared(statistics, equations, weighted, precision, elapsed)
+        if not math.isfinite(normal[INNOVATION, INNOVATION]):
             return LOST
         if not settings.reject_outliers:
             break
-        if inner(whitened, whitened, count) > step_gate:  # noqa: SIM102
-            if step_statistic(design, white, whitened) > max(step_gate, statistics[worst] + 4):
-                return MOVED
+        if step_statistic(normal) > max(step_gate, statistics[worst] + 4):
+            return MOVED
         if statistics[worst] < OUTLIER:
             break
         blamed[worst] = True
@@ -81,7 +94,7 @@ def update(f: Filter, step_gate: float) -> int:
         for i in range(count):
             alike = of_phase and statistics[i] > max(statistics[worst] - RIVAL, OUTLIER)
             if not rejected[i] and (i == worst or (equations[i].kind == PHASE and (broken or alike))):
-                rejected[i], innovations[i] = True, 0.0
+                rejected[i], columns[i, INNOVATION] = True, 0.0
                 covariance[i, i] += LEFT_OUT
 
     for i in range(count):
@@ -89,9 +102,13 @@ def update(f: Filter, step_gate: float) -> int:
     learning = settings.adaptive and elapsed < np.inf
     if learning:
         note_service_errors(f, -1.0)
-    patterns = probe_patterns(belief.progress, equations, links)
+    patterns = scratch((count, PATTERNS))
+    probe_patterns(patterns, belief.progress, equations, links)
     add_form_patterns(patterns, equations, links)
-    note_traces(links, equations, white, whitened, absorb(belief, design, spread, white, whitened, patterns))
+    seen = absorb(belief, design, spread, white, whitened[:, INNOVATION], patterns)
+    if belief.progress.riders >= PATTERNS:
+        apply_weights(whitened, white, seen, count)
+        note_traces(links, equations, precision, weighted[:, INNOVATION], whitened)
     if settings.weather_guard:
         note_weather(belief, links, tracks, elapsed, settings)
     if learning:
@@ -99,7 +116,7 @@ def update(f: Filter, step_gate: float) -> int:
         calibrate(f, equations, statistics)
     for i in range(count):
         link = links[equations[i].link]
-        residual = np.nan if rejected[i] else variances[i] * weighted[i]
+        residual = np.nan if rejected[i] else equations[i].variance * weighted[i, INNOVATION]
         record(belief, equations[i], link, tracks[link.track], residual, elapsed, settings)
     return DONE
 
@@ -114,28 +131,34 @@ def most_slips(f: Filter, count: int) -> int:
 
 
 @kernel
-def w_squared(white: Array, weighted: Array, surplus: Array) -> Array:
-    """(S⁻¹ v)² over the diagonal of S⁻¹, with each observation's variance taken to be less by its `surplus`."""
-    statistics = np.zeros(len(white))
-    for k in range(len(white)):
-        for i in range(k + 1):
-            statistics[i] += white[k, i] ** 2
-    for i in range(len(white)):
-        statistics[i] = weighted[i] ** 2 / statistics[i] / (1 - surplus[i] * statistics[i])
-    return statistics
+def fill_columns(columns: Array, equations: Rows, design: Sparse) -> None:
+    for i in range(len(equations)):
+        columns[i, INNOVATION] = equations[i].innovation
+        for k in range(design.starts[i], design.starts[i + 1]):
+            if design.partials[k].state >= POSITION + 3:
+                break
+            columns[i, design.partials[k].state - POSITION] = design.partials[k].value
 
 
 @kernel
-def step_statistic(design: Array, white: Array, whitened: Array) -> float:
-    """By how much χ² would fall if the position were free to step at this epoch."""
-    partials, normal, right = whiten(white, design, int64(POSITION + 3)), np.zeros((3, 3)), np.zeros(3)
-    for k in range(len(white)):
-        for i in range(3):
-            right[i] += partials[k, POSITION + i] * whitened[k]
-            for j in range(3):
-                normal[i, j] += partials[k, POSITION + i] * partials[k, POSITION + j]
-    explained = whiten_vector(whitener(normal, len(normal)), right)
-    return inner(explained, explained, len(explained))
+def w_squared(statistics: Array, equations: Rows, weighted: Array, precision: Array, elapsed: float) -> int:
+    """(S⁻¹ v)² over the diagonal of S⁻¹. Returns the place of the largest.
+
+    A code is judged by its own variance, not by that which its repetition got it.
+    """
+    repeated, worst = 1 - 1 / repetition(elapsed), 0
+    for i in range(len(equations)):
+        weight, surplus = near_diagonal(precision, i, i), equations[i].variance * repeated * (equations[i].kind == CODE)
+        statistics[i] = weighted[i, INNOVATION] ** 2 / (weight * (1 - surplus * weight))
+        worst = i if statistics[i] > statistics[worst] else worst
+    return worst
+
+
+@kernel
+def step_statistic(normal: Array) -> float:
+    """By how much χ² would fall if the position were free to step at this epoch, from Cᵀ S⁻¹ C of those columns C."""
+    right = normal[INNOVATION, 0], normal[INNOVATION, 1], normal[INNOVATION, 2]
+    return chi_square(right, (normal[0, 0], normal[1, 0], normal[1, 1], normal[2, 0], normal[2, 1], normal[2, 2]))
 
 
 @kernel

@@ -12,6 +12,7 @@ import numpy as np
 
 from rtppp.estimator.filter import Filter
 from rtppp.estimator.kalman.algebra import inner, solve_whitened, whiten_vector, whitener
+from rtppp.estimator.kalman.triangle import entry
 from streams.kernels import Array, kernel
 
 FREE, LOWER, UPPER = range(3)
@@ -71,20 +72,27 @@ def enforce_bounds(f: Filter, x: Array, covariance: Array, size: int) -> None:
     if lower > upper:  # a user's bound beats the site's
         lower, upper = (upper, upper) if math.isnan(settings.zwd_min) else (lower, lower)
     count, width = bounded.shape
-    wet, shortfall, acted = settings.slot.wet, np.empty(2 * count), FREE
+    acted = FREE
+    for k in range(count):
+        value = inner(bounded[k], x[settings.slot.wet :], width)
+        acted = LOWER if value < lower else UPPER if value > upper else acted
+    if acted != FREE and settings.bounds:
+        f.outcome.bound = acted
+        _move_within(f, x, covariance, size, lower, upper)
+
+
+@kernel
+def _move_within(f: Filter, x: Array, covariance: Array, size: int, lower: float, upper: float) -> None:
+    bounded, wet, clip = f.wet.bounded, f.settings.slot.wet, f.settings.clip
+    (count, width), shortfall = bounded.shape, np.empty(2 * len(bounded))
     for k in range(count):
         value = inner(bounded[k], x[wet:], width)
         shortfall[k], shortfall[count + k] = lower - value, value - upper
-        acted = LOWER if value < lower else UPPER if value > upper else acted
-    if acted == FREE or not settings.bounds:
-        return
-    f.outcome.bound = acted
-
     directions, gram = np.zeros((2 * count, size)), np.zeros((2 * count, 2 * count))
     for k in range(count):
         for i in range(width):
             for j in range(size):
-                directions[k, j] += bounded[k, i] * (1.0 * (j == wet + i) if settings.clip else covariance[wet + i, j])
+                directions[k, j] += bounded[k, i] * (1.0 * (j == wet + i) if clip else covariance[entry(wet + i, j)])
                 directions[count + k, j] = -directions[k, j]
     for k in range(count):
         for other in range(2 * count):

@@ -5,6 +5,7 @@ import math
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.filter import Filter
 from rtppp.estimator.kalman.covariance import Belief, renew
+from rtppp.estimator.kalman.triangle import diagonal
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.states.clocks import clock_state
@@ -67,7 +68,7 @@ def follow_slips(belief: Belief, arrival: Arrival) -> None:
         if slipped[observable] and math.isfinite(link.phase_misfit[observable]):
             restart(belief, link, track, settings, observable)
         elif track.day != arrival.satellite.day and not arrival.new:
-            belief.covariance[state, state] += DAY_BOUNDARY
+            belief.covariance[diagonal(state)] += DAY_BOUNDARY
     track.day = arrival.satellite.day
 
 

@@ -1,9 +1,10 @@
 """A receiver clock for each group of satellites, in metres. It may do anything, so it is free at each epoch."""
 
-import numpy as np
+import math
 
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.filter import Filter
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.signals.groups import GROUP_NAMES, GROUPS, groups_of
 from rtppp.estimator.states.declaration import IONOSPHERE, UNKNOWN, Observation, Process, State
 from rtppp.solution import Rejection
@@ -27,19 +28,26 @@ def partials(row: Array, seen: Observation) -> None:
 
 @kernel
 def start_at_median_code(f: Filter, elapsed: float) -> None:
-    ordered = np.empty(len(f.links))
+    codes = scratch(len(f.links))
     for group in range(GROUPS):
-        count = 0
-        for link in f.links:
-            if link.group == group and link.rejection == Rejection.NONE:
-                place = count
-                while place > 0 and ordered[place - 1] > link.code_misfit[0]:
-                    ordered[place] = ordered[place - 1]
-                    place -= 1
-                ordered[place] = link.code_misfit[0]
-                count += 1
         if f.settings.group_place[group] >= 0:
-            f.belief.x[clock_state(f.settings, group)] = ordered[count // 2] if count else 0.0
+            count = 0
+            for link in f.links:
+                codes[count] = link.code_misfit[0]
+                count += (link.group == group) & (link.rejection == Rejection.NONE)
+            f.belief.x[clock_state(f.settings, group)] = upper_median(codes, count) if count else 0.0
+
+
+@kernel
+def upper_median(values: Array, count: int) -> float:
+    """The largest that has at most half below it. For so few, counting is quicker than sorting."""
+    median = -math.inf
+    for i in range(count):
+        below = 0
+        for j in range(count):
+            below += values[j] < values[i]
+        median = max(median, values[i] if below <= count // 2 else -math.inf)
+    return median
 
 
 STATE = State("clock", False, parts, partials, advance=start_at_median_code)

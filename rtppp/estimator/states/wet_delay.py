@@ -4,6 +4,8 @@ import math
 
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.filter import Filter
+from rtppp.estimator.kalman.simd import scratch
+from rtppp.estimator.kalman.triangle import entry
 from rtppp.estimator.states.declaration import IONOSPHERE, Observation, Process, State
 from rtppp.troposphere.asymmetry import wet_model
 from streams.kernels import Array, kernel
@@ -31,12 +33,13 @@ def duration(elapsed: float, time: float) -> float:
 def drive(f: Filter, elapsed: float) -> None:
     """Add the noise, and make a Gauss-Markov state decay towards the a priori ZWD and not towards 0."""
     first, size = f.settings.slot.wet, len(f.wet.level)
+    roots = scratch(size)
     for i in range(size):
         time = f.processes[first + i].time
         f.belief.x[first + i] -= math.expm1(-elapsed / time) * f.wet.level[i] * f.site.air.zwd
-        for j in range(size):
-            shared = math.sqrt(duration(elapsed, time) * duration(elapsed, f.processes[first + j].time))
-            f.belief.covariance[first + i, first + j] += f.wet.noise[i, j] * shared
+        roots[i] = math.sqrt(duration(elapsed, time))
+        for j in range(i + 1):
+            f.belief.covariance[entry(first + i, first + j)] += f.wet.noise[i, j] * roots[i] * roots[j]
 
 
 STATE = State("wet", False, parts, partials, advance=drive)

@@ -6,6 +6,7 @@ import numpy as np
 
 from rtppp.estimator.banks import Seat
 from rtppp.estimator.kalman.covariance import PATTERNS, PROBES
+from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.states.position import POSITION
 from rtppp.geodesy import local_axes, project, to_geodetic
 from rtppp.satellites.conventions.relativity import MEMORY
@@ -28,13 +29,13 @@ def change_forms(seat: Seat, old: Rows, new: Rows, age: int) -> Iterator[Event]:
         step = seat.belief.riders[:size, PROBES:PATTERNS][:, column] * (1.0 if keplerian else -1.0)
         if not step.any():  # a system that the station does not use
             continue
-        covariance = seat.belief.covariance[:size, :size]
+        covariance = seat.belief.covariance[entries(size)]
         if new["recent"][column] and seat.layout.processes["time"][POSITION] and covariance[POSITION, POSITION]:
             # The provider changed not long ago, so the position owes only a share to the wrong form.
             by_position = covariance[:, _POSITION] @ np.linalg.solve(covariance[_POSITION, _POSITION], step[_POSITION])
             share = DELAY / max(age, DELAY)
             step -= (1 - share) * by_position
-            covariance += (share / 2) ** 2 * np.outer(by_position, by_position)
+            seat.belief.covariance[entries(size)] += (share / 2) ** 2 * np.outer(by_position, by_position)
         seat.belief.x[:size] += step
         x, y, z = step[_POSITION].tolist()
         east, north, up = (round(part, 4) for part in project(local_axes(*to_geodetic(seat.position)[:2]), (x, y, z)))

@@ -12,6 +12,7 @@ import numpy as np
 from rtppp.estimator.banks import Seat
 from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS
 from rtppp.estimator.kalman.smoother import Waiting
+from rtppp.estimator.kalman.triangle import entries, lower_entries
 from rtppp.estimator.signals.cycle_slips import RECEIVER, TRACK
 from rtppp.estimator.states.layout import state_names
 from rtppp.estimator.station.checkpoint_1 import from_version_1, with_form_riders
@@ -19,7 +20,7 @@ from rtppp.estimator.station.guard import restore_guard, snapshot_guard
 from rtppp.estimator.station.lifecycle import Station
 from rtppp.estimator.station.milestones import MILESTONES
 from rtppp.estimator.terms.surroundings import AIR
-from rtppp.packing import lower_triangle, pack_array, symmetric_from, unpack_array, unpacking
+from rtppp.packing import pack_array, symmetric_from, unpack_array, unpacking
 from rtppp.satellites.conventions.relativity import FORM
 from rtppp.solution import SKY, Estimate, Site, Solution, Status
 from streams.errors import InputError
@@ -46,7 +47,7 @@ def snapshot_station(station: Station) -> dict[str, Any]:
         "head": seat.layout.head,
         "block": seat.layout.block,
         "x": pack_array(belief.x[:size]),
-        "covariance": pack_array(lower_triangle(belief.covariance[:size, :size])),
+        "covariance": pack_array(belief.covariance[lower_entries(size)]),
         "riders": pack_array(belief.riders[:size, :riders]),
         "past": pack_array(belief.past[:, :riders]),
         "forms": pack_array(station.forms),
@@ -121,8 +122,8 @@ def _restore_states(seat: Seat, snapshot: dict[str, Any]) -> None:
     new = [index for index, name in enumerate(names) if name in stored]
     old, size, head = [stored[names[index]] for index in new], len(names), len(layout.head)
     belief.x[:size], belief.riders[:size], seat.progress["size"] = 0.0, 0.0, size
-    belief.covariance[:size, :size] = np.diag(np.r_[priors[:head], np.tile(priors[head:], blocks)])
-    belief.x[new], belief.covariance[np.ix_(new, new)] = x[old], covariance[np.ix_(old, old)]
+    belief.covariance[entries(size)] = np.diag(np.r_[priors[:head], np.tile(priors[head:], blocks)])
+    belief.x[new], belief.covariance[entries(size)[np.ix_(new, new)]] = x[old], covariance[np.ix_(old, old)]
     columns = min(riders.shape[1], belief.riders.shape[1])
     belief.riders[new, :columns], belief.past[:, :columns] = riders[old, :columns], past[:, :columns]
 

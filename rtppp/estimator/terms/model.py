@@ -19,7 +19,7 @@ from rtppp.geodesy import vector
 from rtppp.solution import Rejection
 from rtppp.troposphere.asymmetry import asymmetric_delay, wet_design
 from streams.gnss import SLOTS
-from streams.kernels import Array, Record, Rows, each_of, kernel
+from streams.kernels import Record, Rows, each_of, kernel
 
 TERMS = (
     geometry.geometric_range,
@@ -63,7 +63,7 @@ def model(f: Filter, sky: Overhead, receiver_patterns: Rows) -> tuple[int, int]:
         trace(ray, sky.ionosphere)
         consult(f.sky_layers, f.sky_use, link, max(2, settings.observables))
         for carrier in range(max(2, settings.observables)):
-            subtract_terms(ray, carrier, f.contributions[index])
+            subtract_terms(ray, carrier)
 
         row = f.wet_rows[index]
         wet_design(basis, mapping, link.azimuth, link.elevation, row)
@@ -78,10 +78,9 @@ def model(f: Filter, sky: Overhead, receiver_patterns: Rows) -> tuple[int, int]:
 
 
 @kernel
-def subtract_terms(ray: Ray, carrier: int, contributions: Array) -> None:
+def subtract_terms(ray: Ray, carrier: int) -> None:
     code, phase = ray.link.code[carrier], ray.link.phase[carrier]
-    for term, (on_code, on_phase) in enumerate(all_terms(ray, carrier)):
-        contributions[term, carrier, 0], contributions[term, carrier, 1] = on_code, on_phase
+    for on_code, on_phase in all_terms(ray, carrier):
         code, phase = code - on_code, phase - on_phase
     ray.link.code_misfit[carrier], ray.link.phase_misfit[carrier] = code, phase
 

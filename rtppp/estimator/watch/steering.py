@@ -9,6 +9,7 @@ import numpy as np
 from rtppp.estimator.banks import Seat
 from rtppp.estimator.kalman.covariance import pin_to_zero
 from rtppp.estimator.kalman.step_test import SIGNIFICANT, close_jump, significance
+from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.states.ambiguity import ambiguity_state
 from rtppp.estimator.states.position import POSITION
 from rtppp.geodesy import Vector
@@ -35,16 +36,16 @@ def move_to(seat: Seat, axes: Array, position: Array, covariance: Array) -> None
             first = _ambiguity_state(seat.settings, int(seat.tracks["block"][link["track"]]), 0)
             taken_up = axes @ link["direction"] - wet_row @ lever[seat.wet_states]
             lever[first : first + seat.settings["observables"]] = taken_up
-    sizes, directions = np.linalg.eigh(covariance - axes @ belief.covariance[_XYZ, _XYZ] @ axes.T)
+    sizes, directions = np.linalg.eigh(covariance - axes @ belief.covariance[entries(size)[_XYZ, _XYZ]] @ axes.T)
     root = lever @ directions * np.sqrt(np.maximum(sizes, 0.0))
     belief.x[:size] += lever @ axes @ (position - belief.x[_XYZ])
-    belief.covariance[:size, :size] += root @ root.T
+    belief.covariance[entries(size)] += root @ root.T
 
 
 def hold_at(seat: Seat, position: Vector) -> None:
     """Tell the filter that its position is exactly this."""
     belief = seat.belief
-    if belief.covariance[POSITION, POSITION] > 0:
+    if belief.covariance[entries(3)[POSITION, POSITION]] > 0:
         belief.x[_XYZ] -= position
         _pin_to_zero(belief, POSITION, 3)
     belief.x[_XYZ] = position

@@ -13,20 +13,22 @@ import numpy as np
 
 from rtppp.estimator.kalman.algebra import (
     add_combination,
+    inner,
+    product,
     propagate,
     solve_whitened,
-    subtract_product,
+    subtract_square,
     whiten,
     whiten_vector,
     whitener,
 )
-from rtppp.estimator.kalman.update import DONE, LOST, MOVED, step_statistic, w_squared
+from rtppp.estimator.kalman.update import DONE, LOST, MOVED
 from rtppp.estimator.signals.groups import SYSTEMS
 from rtppp.estimator.watch.arcs import ARC, UNKNOWN, end_arcs, open_arcs, remove_clocks
 from rtppp.packing import lower_triangle, pack_array, symmetric_from, unpack_array
 from streams.gnss import SLOTS
 from streams.gpstime import HOUR
-from streams.kernels import Array, Record, Rows, boolean, direct, kernel
+from streams.kernels import Array, Record, Rows, direct, int64, kernel
 
 ZTD, NORTH, EAST, SWAY, STEPS = 3, 4, 5, 6, 9
 MOST_ARCS, FEWEST_SIGHTS = 32, 5
@@ -136,12 +138,12 @@ def testify(
     while True:
         white = whitener(joint, count)
         whitened = whiten_vector(white, innovations)
-        statistics, worst = w_squared(white, solve_whitened(white, whitened), np.zeros(count)), 0
+        statistics, worst = squared_misfits(white, solve_whitened(white, whitened)), 0
         for i in range(count):
             worst = i if statistics[i] > statistics[worst] else worst
         if not math.isfinite(statistics[worst]):
             return LOST
-        step = step_statistic(design, white, whitened)
+        step = step_of_offset(design, white, whitened)
         if step > max(step_gate, statistics[worst] + 4):
             return MOVED
         if statistics[worst] < OUTLIER:
@@ -151,11 +153,29 @@ def testify(
 
     gain = whiten(white, spread, size)
     add_combination(x, whitened, gain)
-    subtract_product(covariance, gain, gain, boolean(True))
+    subtract_square(covariance, gain)
     for i in range(count):
         statistics[i] = OUTLIER if rejected[i] else statistics[i]
     learn(learnt, arcs, slots, statistics, step if math.isfinite(step) else 3.0)
     return DONE
+
+
+@kernel
+def squared_misfits(white: Array, weighted: Array) -> Array:
+    """Baarda's w²: (S⁻¹ v)² over the diagonal of S⁻¹."""
+    statistics = np.empty(len(white))
+    for i in range(len(white)):
+        statistics[i] = weighted[i] ** 2 / inner(white[i:, i], white[i:, i], len(white) - i)
+    return statistics
+
+
+@kernel
+def step_of_offset(design: Array, white: Array, whitened: Array) -> float:
+    """By how much χ² would fall if the offset were free to step at this epoch."""
+    levers, right, three = whiten(white, design, int64(3)), np.zeros(3), int64(3)
+    add_combination(right, whitened, levers)
+    explained = whiten_vector(whitener(product(levers.T, levers, three, len(levers), three), three), right)
+    return inner(explained, explained, three)
 
 
 @kernel

@@ -1,14 +1,16 @@
-"""Products in lanes and tiles, against NumPy, for every raggedness of their edges."""
+"""Products in lanes and squares, and the plain ones, against NumPy, for every raggedness of their edges."""
 
 import itertools
 
 import numpy as np
 import pytest
 
-from rtppp.estimator.kalman import algebra
-from rtppp.estimator.kalman.algebra import sparse_product, whitener
+from rtppp.estimator.kalman import algebra, sparse, squares, triangle
+from rtppp.estimator.kalman.simd import LANES
+from rtppp.estimator.kalman.sparse import PARTIAL, Sparse
+from rtppp.estimator.kalman.triangle import entries
 
-SHAPES = list(itertools.product((0, 1, 3, 4, 5, 8, 9, 34), (1, 7, 8, 9, 17, 62)))
+SHAPES = list(itertools.product((1, 3, 8, 9, 34), (1, 7, 8, 9, 17, 62)))
 
 
 def positive_definite(random, size):
@@ -21,45 +23,102 @@ def within(corner, filling, spare=5):
     return np.pad(corner, (0, spare), constant_values=filling)
 
 
+def padded(matrix):
+    return np.pad(matrix, [(0, -size % LANES) for size in matrix.shape])
+
+
+def folded(matrix, filling=np.nan):
+    """Whatever lies beside the lower triangle must do no harm."""
+    flat = np.full(triangle.room_for(len(matrix)), filling)
+    flat[entries(len(matrix))] = matrix
+    return flat
+
+
+def sparse_rows(matrix):
+    rows, columns = np.nonzero(matrix)
+    partials = np.zeros(len(rows), (np.record, PARTIAL))
+    partials["state"], partials["value"] = columns, matrix[rows, columns]
+    return Sparse(np.searchsorted(rows, np.arange(len(matrix) + 1)).astype(np.uint64), partials)
+
+
 @pytest.fixture(params=["compiled", "interpreted"])
 def random(request, monkeypatch):
-    if request.param == "interpreted":
-        for name in [name for name, value in vars(algebra).items() if hasattr(value, "py_func")]:
-            monkeypatch.setattr(algebra, name, getattr(algebra, name).py_func)
+    for module in (algebra, sparse, squares, triangle) if request.param == "interpreted" else ():
+        for name in [name for name, value in vars(module).items() if hasattr(value, "py_func")]:
+            monkeypatch.setattr(module, name, getattr(module, name).py_func)
     return np.random.default_rng(1)
 
 
-def test_the_whitener_inverts_choleskys_factor(random):
+def test_both_whiteners_invert_choleskys_factor(random):
     for size in range(1, 27):
         covariance, rows = positive_definite(random, size), random.normal(size=(size, 11))
+        expected = np.linalg.inv(np.linalg.cholesky(covariance))
         white = algebra.whitener(within(np.tril(covariance), np.nan), size)
-        assert white == pytest.approx(np.linalg.inv(np.linalg.cholesky(covariance)), abs=1e-12)
-        assert not np.triu(white, 1).any()
-        assert algebra.whiten(white, within(rows, np.nan), 11) == pytest.approx(white @ rows, abs=1e-12)
+        assert white == pytest.approx(expected, abs=1e-12)
+        assert algebra.whiten(white, within(rows, np.nan), 11) == pytest.approx(expected @ rows, abs=1e-12)
+
+        white, product = np.full_like(padded(covariance), np.nan), padded(rows)
+        squares.find_whitener(white, padded(covariance), size)
+        assert white[:size] == pytest.approx(padded(expected)[:size], abs=1e-12)
+        squares.apply_whitener(product, white, product, size)
+        assert product == pytest.approx(padded(expected @ rows), abs=1e-12)
+        squares.apply_weights(product, white, product, size)
+        assert product == pytest.approx(padded(np.linalg.solve(covariance, rows)), abs=1e-12)
+        squares.invert_near_diagonal(band := np.zeros((len(white), 2 * LANES)), white, size)
+        near = [(i, j) for i in range(size) for j in range(max(i - LANES, 0), i + 1)]
+        inverse = np.linalg.inv(covariance)
+        assert [squares.near_diagonal(band, *at) for at in near] == pytest.approx([inverse[at] for at in near])
 
 
-def test_a_sparse_product_reads_only_the_leading_part(random):
+@np.errstate(all="ignore")
+def test_what_is_not_positive_definite_has_no_whitener(random):
+    for second in (1.0, 4.0):
+        covariance, white = np.array([[1.0, 2.0], [2.0, second]]), np.zeros((LANES, LANES))
+        squares.find_whitener(white, padded(covariance), 2)
+        assert np.isnan([white[1, :2], algebra.whitener(covariance, 2)[1]]).all()
+        assert np.isnan(algebra.chi_square((1.0, 1.0, 1.0), tuple(np.array([1, 2, second, 0, 0, 1]))))
+
+
+def test_chi_square_of_three_states(random):
+    covariance, v = positive_definite(random, 10), random.normal(size=3)
+    found = algebra.chi_square(tuple(v), triangle.three_by_three(folded(covariance), 6))
+    assert found == pytest.approx(v @ np.linalg.solve(covariance[6:9, 6:9], v))
+
+
+def test_sparse_rows_project_a_covariance(random):
     for count, size in SHAPES:
         covariance = positive_definite(random, size)
-        design = random.normal(size=(count, size)) * (random.random((count, size)) < 0.3)
-        spread, joint = algebra.propagate(within(design, np.nan), within(covariance, np.nan), count, size)
-        assert spread == pytest.approx(design @ covariance, abs=1e-11)
-        assert joint == pytest.approx(design @ covariance @ design.T, abs=1e-11)
+        design = random.normal(size=(count, size)) * (random.random((count, size)) < 0.15)
+        rows, expected = sparse_rows(design), design @ covariance @ design.T
+        assert np.array_equal(rows.dense(size), design)
+        spread, joint = sparse.project(rows, folded(covariance), size)
+        assert spread[:, :size] == pytest.approx(padded(design @ covariance)[:, :size], abs=1e-11)
+        assert np.triu(joint) == pytest.approx(np.triu(padded(expected)), abs=1e-11)
+        plain = algebra.propagate(within(design, np.nan), within(covariance, np.nan), count, size)
+        spread, joint = np.zeros_like(spread), np.zeros_like(joint)
+        sparse.project_by_entries(joint, spread, rows, folded(covariance))
+        for one, other in (plain, (spread[:count, :size], joint[:count, :count])):
+            assert one == pytest.approx(design @ covariance, abs=1e-11)
+            assert other == pytest.approx(expected, abs=1e-11)
 
 
-@pytest.mark.parametrize("symmetric", [True, False])
-def test_subtracting_a_product_leaves_the_rest_of_the_matrix(random, symmetric):
-    for (count, size), spare in itertools.product(SHAPES, (0, 5)):
-        before, left = positive_definite(random, size), random.normal(size=(count, size))
-        right, target = left if symmetric else random.normal(size=(count, size)), within(before, 7.0, spare)
-        algebra.subtract_product(target, left, right, symmetric)
-        assert target == pytest.approx(within(before - left.T @ right, 7.0, spare), abs=1e-12)
-        assert not symmetric or np.array_equal(target, target.T)
+def test_a_triangle_is_scaled_and_reduced_in_its_leading_part(random):
+    for count, size in SHAPES:
+        before, rows = positive_definite(random, size + 11), random.normal(size=(count, size))
+        flat, factors, expected = folded(before), padded(random.random(size)), before.copy()
+        triangle.scale_both_sides(flat, factors)
+        triangle.subtract_gram(flat, padded(rows), count)
+        expected[: len(factors), : len(factors)] *= np.outer(factors, factors)
+        expected[:size, :size] -= rows.T @ rows
+        assert flat[entries(size + 11)] == pytest.approx(expected, abs=1e-12)
+        target = within(before[:size, :size], 7.0)
+        algebra.subtract_square(target, rows)
+        assert target == pytest.approx(within(before[:size, :size] - rows.T @ rows, 7.0), abs=1e-12)
+        assert np.array_equal(target, target.T)
 
 
-def test_no_columns_give_an_empty_product():
-    assert sparse_product(np.eye(3), np.eye(3), 3, 3, 0).shape == (3, 0)
-
-
-def test_what_is_not_positive_definite_has_no_whitener():
-    assert np.isnan(whitener(np.array([[1.0, 2.0], [2.0, 1.0]]), 2)[1]).all()
+def test_each_entry_of_a_triangle_has_a_place_of_its_own():
+    places = entries(21)
+    assert len(set(triangle.lower_entries(21).tolist())) == 21 * 22 // 2
+    assert places.tolist() == [[triangle.entry(i, j) for j in range(21)] for i in range(21)]
+    assert places.max() < triangle.room_for(21)

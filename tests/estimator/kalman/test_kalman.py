@@ -6,11 +6,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
-from rtppp.estimator.kalman.algebra import whiten_vector, whitener
-from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS, Belief, absorb, project
+from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS, Belief, absorb
+from rtppp.estimator.kalman.sparse import project
+from rtppp.estimator.kalman.squares import find_whitener
+from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.kalman.zwd_bounds import nnls
 from rtppp.estimator.terms.weights import adw_factor, cn0_factor, elevation_factor
 from tests.cases import Stream
+from tests.estimator.kalman.test_algebra import folded, padded, sparse_rows
 
 
 @given(st.integers(1, 30), st.integers(1, 23), st.integers(0, 1000))
@@ -23,21 +26,20 @@ def test_the_update_is_kalmans_and_so_are_its_riders(size, count, seed):
     bias, patterns = random.normal(size=(size, PATTERNS)), random.normal(size=(count, PATTERNS))
     past, progress = np.zeros((2, PATTERNS + 1)), np.zeros(1, PROGRESS)
     past[:, -1], progress["size"], progress["riders"] = (x[-1], joint[-1, -1]), size, PATTERNS + 1
-    belief = Belief(
-        x[:-1].copy(), joint[:-1, :-1].copy(), np.c_[bias, joint[:-1, -1]], past, np.zeros(1, int), progress[0]
-    )
+    riders, rows = padded(np.c_[bias, joint[:-1, -1]]), sparse_rows(design)
+    belief = Belief(padded(x[:-1]), folded(joint[:-1, :-1]), riders, past, np.zeros(1, int), progress[0])
 
-    spread, covariance = project(belief, design, variances, count)
-    white = whitener(covariance, count)
-    absorb(belief, design, spread, white, whiten_vector(white, innovations), patterns)
+    spread, covariance = project(rows, belief.covariance, size)
+    find_whitener(white := np.empty_like(covariance), covariance + padded(np.diag(variances)), count)
+    absorb(belief, rows, spread, white, white[:count, :count] @ innovations, patterns)
 
     wide = np.c_[design, np.zeros(count)]
     gain = joint @ wide.T @ np.linalg.inv(wide @ joint @ wide.T + np.diag(variances))
     after = joint - gain @ wide @ joint
-    assert np.r_[belief.x, past[0, -1]] == pytest.approx(x + gain @ innovations, abs=1e-8)
-    assert belief.covariance == pytest.approx(after[:-1, :-1], abs=1e-8)
-    assert np.r_[belief.riders[:, -1], past[1, -1]] == pytest.approx(after[-1], abs=1e-8)
-    assert belief.riders[:, :PATTERNS] == pytest.approx(bias + gain[:-1] @ (patterns - design @ bias), abs=1e-8)
+    assert np.r_[belief.x[:size], past[0, -1]] == pytest.approx(x + gain @ innovations, abs=1e-8)
+    assert belief.covariance[entries(size)] == pytest.approx(after[:-1, :-1], abs=1e-8)
+    assert np.r_[riders[:size, PATTERNS], past[1, -1]] == pytest.approx(after[-1], abs=1e-8)
+    assert riders[:size, :PATTERNS] == pytest.approx(bias + gain[:-1] @ (patterns - design @ bias), abs=1e-8)
 
 
 @given(st.integers(1, 12), st.integers(0, 8), st.integers(0, 10_000))
@@ -56,13 +58,12 @@ def test_the_weights_are_the_published_ones():
 
 
 @pytest.mark.parametrize("overrides", [(), ("filter.mode=kinematic", "filter.combination=uncombined")])
-def test_the_covariance_stays_symmetric_and_positive_for_a_day(overrides):
+def test_the_covariance_stays_positive_for_a_day(overrides):
     stream, smallest = Stream("sao-paulo", 1440, *overrides, station=1), []
 
     def look():
         seat = stream.engine._stations[stream.name].seat
-        covariance = seat.belief.covariance[: seat.progress["size"], : seat.progress["size"]]
-        assert np.array_equal(covariance, covariance.T)
+        covariance = seat.belief.covariance[entries(int(seat.progress["size"]))]
         sigmas = np.sqrt(covariance.diagonal())
         used = np.ix_(sigmas > 0, sigmas > 0)  # the jump states are exactly 0 while closed
         smallest.append(np.linalg.eigvalsh(covariance[used] / np.outer(sigmas, sigmas)[used])[0])

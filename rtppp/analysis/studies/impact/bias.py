@@ -15,6 +15,7 @@ from rtppp.estimator.banks import Seat
 from rtppp.estimator.kalman.covariance import PATTERNS
 from rtppp.estimator.kalman.equations import build_equations
 from rtppp.estimator.kalman.smoother import Smoother
+from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.states.declaration import CODE, IONOSPHERE
 from rtppp.estimator.states.position import POSITION
 from rtppp.geodesy import local_axes, to_geodetic
@@ -67,13 +68,13 @@ class BiasFilter:
         self._seat, self._field, self.belief = seat, field, seat.belief
 
     def follow_update(self) -> None:
-        seat, (equations, design, _, variances) = self._seat, build_equations(self._seat.filter)
+        seat, (equations, rows) = self._seat, build_equations(self._seat.filter)
         count, size, links = len(equations), int(seat.progress["size"]), seat.links[equations["link"]]
         errors = self._field(np.full(count, seat.progress["time"]), links["azimuth"], links["elevation"])
         errors = np.where(equations["kind"] == IONOSPHERE, 0.0, errors)
-        design, sigmas = design[:count, :size], np.sqrt(variances[:count])
+        design, sigmas = rows.dense(size), np.sqrt(equations["variance"])
         seat.progress["riders"] = max(seat.progress["riders"], _BIAS + 1)
-        self.belief.riders[:size, _BIAS] += self.belief.covariance[:size, :size] @ design.T @ (errors / sigmas**2)
+        self.belief.riders[:size, _BIAS] += self.belief.covariance[entries(size)] @ design.T @ (errors / sigmas**2)
         codes = (equations["kind"] == CODE) & (equations["observable"] == 0)
         clocks = seat.settings["slot"]["clock"] + seat.settings["group_place"][np.unique(links["group"][codes])]
         columns = np.c_[design[:, POSITION : POSITION + 3] @ self._axes().T, links["wet_mapping"], design[:, clocks]]
@@ -89,10 +90,9 @@ class BiasFilter:
         """Of every satellite in use. The wide lanes count as known, since the troposphere cancels in them."""
         seat = self._seat
         size, known = int(seat.progress["size"]), np.where(seat.links["rejection"] == Rejection.NONE, 0.0, np.nan)
-        rows, _, count = narrow_lanes(seat.links.copy(), seat.tracks, known, size, seat.settings)
-        rows = rows[:count]
+        rows = narrow_lanes(seat.links.copy(), seat.tracks, known, seat.settings)[0].dense(size)
         return Ambiguities(
-            rows @ self.belief.covariance[:size, :size] @ rows.T, rows @ self.belief.riders[:size, _BIAS]
+            rows @ self.belief.covariance[entries(size)] @ rows.T, rows @ self.belief.riders[:size, _BIAS]
         )
 
     def _axes(self) -> Array:
