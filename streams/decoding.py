@@ -95,6 +95,8 @@ class Format:
     """Loads or compiles its kernels, so that no live stream waits for that."""
     settings: Mapping[Content, str] = field(default_factory=dict)
     """For a receiver's own format, what to turn on."""
+    frames_end: Callable[[bytes, int], int] = lambda data, position: position
+    """A short way past any valid frames that follow one another from an index."""
 
 
 LONGEST_SYNC = 4

@@ -20,21 +20,25 @@ class Splitter:
         self.rest = b""
         """What may yet become a frame."""
         self._ends = [form.frame_end for form in formats]
+        self._further = [form.frames_end for form in formats]
         self._sync = re.compile(b"|".join(b"%s()" % form.sync for form in formats), re.DOTALL)
 
     def split(self, data: bytes, patient: bool = True) -> list[tuple[int, bytes]]:
         """Runs of adjacent frames, each with the index of its format. Without patience no whole frame is held back."""
         data = self.rest + data
         runs: list[list[int]] = []
-        for index, start, stop in self.frames(data, patient):
+        for index, start, stop in self.frames(data, patient, joined=True):
             if runs and runs[-1][0] == index and runs[-1][2] == start:
                 runs[-1][2] = stop
             else:
                 runs.append([index, start, stop])
         return [(index, data[start:stop]) for index, start, stop in runs]
 
-    def frames(self, data: bytes, patient: bool = False) -> Iterator[tuple[int, int, int]]:
-        """The format's index, the start and the stop of each frame in `data`. It leaves the remainder in `rest`."""
+    def frames(self, data: bytes, patient: bool = False, joined: bool = False) -> Iterator[tuple[int, int, int]]:
+        """The format's index, the start and the stop of each frame in `data`. It leaves the remainder in `rest`.
+
+        With `joined`, adjacent frames of one format may come as one.
+        """
         search, size, position, done = self._sync.search, len(data), 0, 0
         failed: list[tuple[int, int]] = []  # the format and the start of what lies behind the last frame
         unfinished: dict[int, int] = {}  # the first such start of each format
@@ -56,8 +60,8 @@ class Splitter:
                     self._count(failed, size)
                     failed, unfinished = [], {}
                 self.seen[index] = True
-                position = done = stop
-                yield index, start, stop
+                position = done = self._further[index](data, stop) if joined and stop < size else stop
+                yield index, start, done
         if done == size:
             self.rest = b""
             return

@@ -54,32 +54,27 @@ class LateFeed(Feed):
 
 
 def _batches(messages: Iterable[Message]) -> Iterator[tuple[int, list[Message]]]:
-    """Runs of messages, each with the time from which it is due. A wild stamp waits no longer than the next one."""
+    """Runs of messages, each with the time from which it is due. A wild stamp waits no longer than the next one.
+
+    A source keeps time by its clocks if it has any, else by its other stamps, else by its ephemerides.
+    """
     due, batch = 0, list[Message]()
-    for stamp, message in _stamps(messages):
-        if stamp not in (0, due) or len(batch) == LARGEST_BATCH:
+    clocks = stamps = False
+    toes: deque[int] = deque(maxlen=9)
+    for message in messages:
+        stamp = 0
+        if type(message) is SsrMessage and message.kind in CLOCK_KINDS:
+            clocks, stamps, stamp = True, True, message.time
+        elif not clocks and isinstance(message, SsrMessage | Vtec | Weather):
+            stamps, stamp = True, message.time
+        elif not stamps and isinstance(message, Ephemeris):
+            toes.append(message.toe)
+            stamp = median_low(toes) - EPHEMERIS_LEAD
+        if (stamp and stamp != due) or len(batch) == LARGEST_BATCH:
             yield min(due, stamp or due) - AHEAD, batch
             due, batch = stamp or due, []
         batch.append(message)
     yield due - AHEAD, batch
-
-
-def _stamps(messages: Iterable[Message]) -> Iterator[tuple[int, Message]]:
-    """A source keeps time by its clocks if it has any, else by its other stamps, else by its ephemerides. 0 is none."""
-    clocks = stamps = False
-    toes: deque[int] = deque(maxlen=9)
-    for message in messages:
-        if isinstance(message, SsrMessage) and message.kind in CLOCK_KINDS:
-            clocks = stamps = True
-            yield message.time, message
-        elif isinstance(message, SsrMessage | Vtec | Weather) and not clocks:
-            stamps = True
-            yield message.time, message
-        elif isinstance(message, Ephemeris) and not stamps:
-            toes.append(message.toe)
-            yield median_low(toes) - EPHEMERIS_LEAD, message
-        else:
-            yield 0, message
 
 
 def correction_feeds(config: Config, engine: Engine, near: int) -> list[Feed]:
@@ -87,11 +82,15 @@ def correction_feeds(config: Config, engine: Engine, near: int) -> list[Feed]:
     latency = round(config.replay.latency_s * SECOND)
     feed = partial(LateFeed, latency=latency) if latency else Feed
     return [
-        feed(FileSource([source]).messages(near), partial(engine.correct, rank=rank, source=source))
+        feed(FileSource([source]).messages(near), _delivery(engine, rank, source))
         for rank, service in enumerate(config.corrections.services)
         for source in service.sources
         if "://" not in source
     ]
+
+
+def _delivery(engine: Engine, rank: int, source: str) -> Callable[[Message], None]:
+    return lambda message: engine.correct(message, rank, source)
 
 
 def weather_feeds(station: StationConfig, engine: Engine) -> list[Feed]:

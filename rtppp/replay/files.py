@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 
 from streams.archives import expand
@@ -50,20 +50,25 @@ class FileSource:
     def messages(
         self, near: int, channels: Mapping[int, int] | None = None, systems: Sequence[System] | None = None
     ) -> Iterator[Message]:
+        return chain.from_iterable(self._batches(near, channels, systems))
+
+    def _batches(
+        self, near: int, channels: Mapping[int, int] | None, systems: Sequence[System] | None
+    ) -> Iterator[Iterable[Message]]:
         decoder, troubles = None, TroubleLog(self.recordings[0] if self.recordings else "")
         for path in self.paths:
             if self.kinds[path]:
-                yield from read_rinex(path, channels, systems)
+                yield read_rinex(path, channels, systems)
                 continue
             decoder = decoder or StreamDecoder(near)
             if start := recording_start(path):  # days may lie between two files
                 decoder.expect(start)
             for chunk in file_pieces(path, CHUNK):
-                yield from decoder.feed(chunk)
+                yield decoder.feed(chunk)
                 self._done += len(chunk)
                 troubles.tell(decoder.troubles())
         if decoder:
-            yield from decoder.flush()
+            yield decoder.flush()
             if not decoder.frames:
                 raise InputError(f"{self.recordings[0]}: holds neither RTCM 3 nor RINEX, SBF or UBX; check the path")
 

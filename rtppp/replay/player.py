@@ -3,6 +3,7 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
+from operator import attrgetter
 
 from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
@@ -17,6 +18,8 @@ from rtppp.sky_maps.map_file import maps_directory
 from rtppp.solution import Solution
 from streams.errors import InputError
 from streams.messages import Epoch
+
+_station = attrgetter("station")
 
 
 class Replay:
@@ -39,28 +42,41 @@ class Replay:
         """Whoever wants the stations to use their maps opens them, and may store them."""
 
     def solutions(self, before_epoch: Callable[[Engine, int], None] | None = None) -> Iterator[Solution]:
+        """By time, and within an instant in the order of the stations."""
+        return chain.from_iterable(self._instants(before_epoch))
+
+    def _instants(self, before_epoch: Callable[[Engine, int], None] | None) -> Iterator[list[Solution]]:
         engine, stations = self.engine, [s for s in self._config.stations if s.name in self._sources]
         feeds = correction_feeds(self._config, engine, self._near)
-        weather = [weather_feeds(station, engine) for station in stations]
+        weather = {station.name: own for station in stations if (own := weather_feeds(station, engine))}
         places = {station.name: place for place, station in enumerate(stations)}
-        readers, coming = [self._epochs(station) for station in stations], list[tuple[int, int, Epoch]]()
+        readers = {station.name: self._epochs(station) for station in stations}
+        times: list[int] = []
+        coming: dict[int, dict[str, Epoch]] = {}
         # A station is read on only once its epoch is solved, since what follows may describe it anew.
-        solved: Iterable[int] = range(len(stations))
+        solved: Iterable[str] = places
         while True:
-            for place in solved:
-                if epoch := next(readers[place], None):
-                    heapq.heappush(coming, (epoch.time, place, epoch))
-            if not coming:
+            for name in solved:
+                if (epoch := next(readers[name], None)) is None:
+                    continue
+                if epoch.time in coming:
+                    coming[epoch.time][name] = epoch
+                else:
+                    coming[epoch.time] = {name: epoch}
+                    heapq.heappush(times, epoch.time)
+            if not times:
                 return
-            time, due = coming[0][0], {}
-            while coming and coming[0][0] == time:
-                _, place, due[place] = heapq.heappop(coming)
-            for feed in chain(feeds, *[weather[place] for place in due]):
+            due = coming.pop(time := heapq.heappop(times))
+            if (names := sorted(due, key=places.__getitem__)) != [*due]:
+                due = {name: due[name] for name in names}
+            for feed in chain(feeds, *[weather.get(name, ()) for name in due]) if weather else feeds:
                 feed.advance(time)
             if before_epoch:
                 before_epoch(engine, time)
-            solutions = engine.solve_instant({stations[place].name: epoch for place, epoch in due.items()})
-            yield from sorted(solutions, key=lambda solution: places[solution.station])
+            solutions = engine.solve_instant(due)
+            if [*map(_station, solutions)] != names:
+                solutions.sort(key=lambda solution: places[solution.station])
+            yield solutions
             solved = due
 
     @property

@@ -8,7 +8,7 @@ from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
 from rtppp.replay.files import FileSource
 from streams.gnss import System
-from streams.messages import CLOCK_KINDS, SsrMessage, StationMessage, Vtec
+from streams.messages import CLOCK_KINDS, Epoch, SsrMessage, StationMessage, Vtec
 
 _FIRST_MESSAGES = 2000  # enough to show what a file carries
 
@@ -20,7 +20,7 @@ def station_messages(
     systems = [System.from_letter(letter) for letter in station.filter.systems]
     is_served = cache(partial(_names_a_service, config, near))
     for message in source.messages(near, engine.glonass_channels, systems):
-        if isinstance(message, StationMessage):
+        if type(message) is Epoch or isinstance(message, StationMessage):
             yield message
         elif not (isinstance(message, SsrMessage | Vtec) and is_served()):
             engine.correct(message, source=station.name)

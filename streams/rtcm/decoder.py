@@ -7,15 +7,16 @@ import numpy as np
 from streams.decoding import Content, Decoder, Format
 from streams.gnss import SLOTS, System
 from streams.gpstime import BEIDOU_LAG, DAY, MILLISECOND, MINUTE, SECOND, WEEK, nearest
-from streams.kernels import Rows
+from streams.kernels import Array, Rows
 from streams.messages import SIGNAL, Epoch, Message, SsrKind, SsrMessage, StationInfo, Vtec
 from streams.rtcm.dating import stated_toe
 from streams.rtcm.datum import DATUM_NUMBERS, SERVICE_FRAME, is_regional, read_frame_name
 from streams.rtcm.ephemeris import KEPLER_FORMS, read_glonass, read_kepler
 from streams.rtcm.epochs import EpochAssembler
-from streams.rtcm.framing import frame, frame_end
+from streams.rtcm.framing import frame, frame_end, frames_end
 from streams.rtcm.parts import FIRST_MSM, joined
-from streams.rtcm.routine import Routine, read_routines
+from streams.rtcm.routine import MOST_FRAMES, Routine, read_routines
+from streams.rtcm.runs import read_run
 from streams.rtcm.scanning import BAD, CONTENT, FORM, NUMBER, OBSERVATIONS, OTHER, STAMP, START, STOP, Scanner
 from streams.rtcm.ssr_forms import FORMS, IGS_NUMBER, INTERVALS_S
 from streams.rtcm.station import STATION_NUMBERS, read_station
@@ -87,16 +88,27 @@ class RtcmDecoder(Decoder):
     def feed(self, data: bytes) -> list[Message]:
         types = self.types
         for entries, contents in self._scanner.scan(data):
-            self.frames += len(entries)
-            for entry in entries:
+            place, count = 0, len(entries)
+            self.frames += count
+            while place < count:
+                entry = entries[place].tolist()
+                content = entry[CONTENT]
+                if (
+                    content == OBSERVATIONS
+                    and count > MOST_FRAMES
+                    and (end := self._take_run(entries, place, contents[content]))
+                ):
+                    place = end
+                    continue
+                place += 1
                 if entry[NUMBER]:
                     types[entry[NUMBER]] += 1
-                if entry[CONTENT] == BAD:
+                if content == BAD:
                     self.bad_frames += 1
                 elif self._calendar.today is None:
-                    self._take_first(entry, contents[entry[CONTENT]])
+                    self._take_first(entry, contents[content])
                 else:
-                    self._take(entry, contents[entry[CONTENT]])
+                    self._take(entry, contents[content])
         out, self._out = self._out, []
         return out
 
@@ -105,6 +117,17 @@ class RtcmDecoder(Decoder):
         self._pass_epochs(self._epochs.close())
         out, self._out = self._out, []
         return out
+
+    def _take_run(self, entries: Array, first: int, rows: Rows) -> int:
+        """Returns the entry after it, or 0 for none."""
+        if self._unusable or self._undated or self._calendar.today != self.time:
+            return 0
+        if (run := self._epochs.take_run(entries, first, rows)) is None:
+            return 0
+        self._pass_epochs([*run.epochs])
+        self.stamp = self.time
+        self.types.update(entries[first : run.end, NUMBER].tolist())
+        return run.end
 
     def _take_first(self, entry: list[int], content: Rows) -> None:
         """GLONASS tells only the time of day, so at the start it waits for another system to tell the day."""
@@ -181,10 +204,10 @@ class RtcmDecoder(Decoder):
             return
         kind, system, igs = FORMS[form]
         message = SsrMessage(
-            kind, system, time, INTERVALS_S[interval], iod_ssr, provider, solution, rows[start:stop],
-            more == 1, igs, consistency >= 2, consistency % 2 == 1, iod_mask=0xFF if igs else 0x3FF,
-            regional=datum > 0 or self._regional_frame, frame=self._frame,
+            kind, system, time, INTERVALS_S[interval], iod_ssr, provider, solution, rows[start:stop], more == 1, igs,
+            consistency >= 2, consistency % 2 == 1, 0xFF if igs else 0x3FF,
         )  # fmt: skip
+        message.regional, message.frame = datum > 0 or self._regional_frame, self._frame
         if not _TIMELY[form]:
             self._calendar.today = today
             self._out.append(message)
@@ -252,8 +275,10 @@ def _may_be_of_utc_day(entry: list[int]) -> bool:
 def _rehearse() -> None:
     RtcmDecoder(0).feed(frame(b""))
     read_routines([Routine(0, 0, [1077], Scanner().channels)], [b""])
+    read_run(np.zeros((0, 0), np.int64), 0, np.zeros(0, SIGNAL), 0, 0, [1077])
+    frames_end(b"", 0)
     read_vtec(bytes(24), igs=False)
     joined(2 * [(0, 1077, int(System.GPS), 0, np.zeros(1, SIGNAL), 0, 1)])
 
 
-RTCM = Format("RTCM 3", "rtcm3", rb"\xd3[\x00-\x03]", frame_end, RtcmDecoder, _rehearse)
+RTCM = Format("RTCM 3", "rtcm3", rb"\xd3[\x00-\x03]", frame_end, RtcmDecoder, _rehearse, frames_end=frames_end)

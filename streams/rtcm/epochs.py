@@ -9,6 +9,7 @@ from streams.kernels import Array, Rows
 from streams.messages import Epoch, StationInfo
 from streams.rtcm.parts import NUMBER, SYSTEM, EpochPart, adds_to, joined
 from streams.rtcm.routine import Routine, may_be_routine
+from streams.rtcm.runs import Run, read_run
 from streams.rtcm.skews import OWN_TIME_SCALE, Skews, may_be_skew
 from streams.rtcm.station import StationWatch
 from streams.rtcm.timing import JumpGuard
@@ -90,13 +91,19 @@ class EpochAssembler:
 
     def routine(self, channels: Array) -> Routine | None:
         """That of the last epoch, if nothing about it was out of the ordinary."""
-        if self.is_open or not (self._mark and self._is_trusted(self._mark)):
-            return None
-        in_doubt = self._strays or self._skews.seen or self._late or self.guard.is_holding
-        if in_doubt or self.guard.time != self._time or not may_be_routine(tuple(self._numbers)):
-            return None
-        station = self._station.carried_by(self._numbers)
+        station = self._ordinary_station()
         return None if station is None else Routine(self._time, station, self._numbers, channels)
+
+    def take_run(self, entries: Array, first: int, rows: Rows) -> Run | None:
+        """The ordinary epochs from that entry on, if the last was one too and no mark of an end is in doubt."""
+        if (station := self._ordinary_station()) is None:
+            return None
+        if self._premature and self._time - max(self._premature.values()) <= _DISTRUST + MINUTE:
+            return None
+        if run := read_run(entries, first, rows, self._time, station, self._numbers):
+            self.catch_up(run.epochs[-1], run.step)
+            self._numbers, self._mark = run.numbers, (run.numbers[-1], run.numbers.count(run.numbers[-1]))
+        return run
 
     def catch_up(self, last: Epoch, step: int) -> None:
         """Stand as if the epochs of that routine had come this way."""
@@ -110,6 +117,14 @@ class EpochAssembler:
         for system, count in self._late.items():
             if count >= _OFTEN:
                 yield f"{System(system).label} is not used: its messages come after those of later epochs"
+
+    def _ordinary_station(self) -> int | None:
+        if self.is_open or not (self._mark and self._is_trusted(self._mark)):
+            return None
+        in_doubt = self._strays or self._skews.seen or self._late or self.guard.is_holding
+        if in_doubt or self.guard.time != self._time or not may_be_routine(tuple(self._numbers)):
+            return None
+        return self._station.carried_by(self._numbers)
 
     def _begin(self, time: int) -> list[Epoch | StationInfo]:
         early = self._take_back(time) if self._strays else []

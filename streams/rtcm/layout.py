@@ -46,6 +46,15 @@ FLAG = unsigned(1)
 
 
 @kernel
+def eight_bytes(data: bytes, start: int) -> int:
+    """As one big-endian number. The compiler makes it one load, since an unsigned index needs no test."""
+    word = 0
+    for place in range(8):
+        word = word << 8 | int(data[np.uint64(start) + np.uint64(place)])
+    return word
+
+
+@kernel
 def read_columns(data: bytes, position: int, end: int, fields: Array, count: int, values: Array) -> int:
     """Read `count` items of the first field, then of the next, into values[field, item].
 
@@ -53,6 +62,14 @@ def read_columns(data: bytes, position: int, end: int, fields: Array, count: int
     """
     for field in range(len(fields)):
         bits, is_signed, scale, invalid = int(fields[field, 0]), fields[field, 1], fields[field, 2], fields[field, 3]
+        if bits > 0 and position + count * bits <= min(end, 8 * len(data) - 64):  # as nearly always
+            mask, sign = (1 << bits) - 1, 1 << (bits - 1) if is_signed else 0
+            for item in range(count):
+                raw = eight_bytes(data, position >> 3) >> (64 - bits - (position & 7)) & mask
+                raw -= 2 * (raw & sign)
+                values[field, item] = np.nan if raw == invalid else raw * scale
+                position += bits
+            continue
         for item in range(count):
             stop = position + bits
             raw = 0

@@ -1,6 +1,7 @@
 """One pass of compiled code over whole frames, which decodes their observations and corrections."""
 
 import threading
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -123,10 +124,9 @@ class Scanner:
         self.channels = np.full(SLOTS, UNKNOWN_CHANNEL, dtype=np.int64)
         self._memory = (self.channels, phase_memory(), np.zeros(len(System), dtype=np.int64))
 
-    def scan(self, data: bytes) -> list[tuple[list[list[int]], tuple[Rows, ...]]]:
-        """Batches of the frames' entries, each with what their START and STOP index, by CONTENT."""
+    def scan(self, data: bytes) -> Iterator[tuple[Array, tuple[Rows, ...]]]:
+        """Batches of entries, each valid until the next, with what their START and STOP index, by CONTENT."""
         entries, (signal_store, state_store, bias_store) = _room.entries, _room.stores
-        batches = []
         position = 0
         while position < len(data):
             position, frames, signals, states, biases = _scan_directly(
@@ -140,8 +140,7 @@ class Scanner:
                 np.frombuffer(state_store[: states * SSR_STATE.itemsize], SSR_STATE) if states else _NO_STATES,
                 np.frombuffer(bias_store[: biases * SSR_BIAS.itemsize], SSR_BIAS) if biases else _NO_BIASES,
             )
-            batches.append((entries[:frames].tolist(), contents))
-        return batches
+            yield entries[:frames], contents
 
 
 _NO_SIGNALS, _NO_STATES, _NO_BIASES = np.zeros(0, SIGNAL), np.zeros(0, SSR_STATE), np.zeros(0, SSR_BIAS)

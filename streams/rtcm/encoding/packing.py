@@ -3,7 +3,7 @@
 import numpy as np
 
 from streams.kernels import Array, int64, kernel
-from streams.rtcm.framing import CRC_BYTES, CRC_TABLE, HEADER_BYTES, PREAMBLE
+from streams.rtcm.framing import CRC_BYTES, CRC_TABLES, HEADER_BYTES, PREAMBLE
 
 
 @kernel
@@ -43,6 +43,6 @@ def close_frame(out: Array, start: int, position: int) -> int:
     out[start], out[start + 1], out[start + 2] = PREAMBLE, length >> 8, length & 0xFF
     crc = 0
     for index in range(start, stop):
-        crc = ((crc << 8) & 0xFFFFFF) ^ CRC_TABLE[(crc >> 16) ^ out[index]]
+        crc = ((crc << 8) & 0xFFFFFF) ^ CRC_TABLES[0, (crc >> 16) ^ out[index]]
     out[stop], out[stop + 1], out[stop + 2] = crc >> 16, (crc >> 8) & 0xFF, crc & 0xFF
     return stop + CRC_BYTES

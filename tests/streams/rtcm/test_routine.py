@@ -12,6 +12,7 @@ from streams.rtcm.decoder import RTCM, RtcmDecoder
 from streams.rtcm.encoding.descriptions import encode_station
 from streams.rtcm.framing import frame
 from streams.rtcm.routine import read_routines
+from streams.rtcm.runs import read_run
 from streams.splitting import Splitter
 from tests.needs import shared
 from tests.streams.rtcm.made_up import T0, comparable, msm, patched
@@ -71,8 +72,7 @@ def test_many_streams_in_one_call_give_what_each_gives_alone():
             assert (one.frames, one.time) == (other.frames, other.time)
 
 
-@pytest.mark.parametrize("seed", range(12))
-def test_a_stream_with_faults(seed, monkeypatch):
+def with_faults(seed):
     choice, time, pieces = random.Random(seed), T0, []
     for _ in range(150):
         time += choice.choice([SECOND] * 40 + [0, -3 * SECOND, 30 * SECOND, 61 * SECOND, HOUR, -DAY])
@@ -102,7 +102,42 @@ def test_a_stream_with_faults(seed, monkeypatch):
             case 11:
                 frames.insert(choice.choice([0, 3]), frame(b"\x3e\xd0\0\0"))  # a 1005 that is too short
         pieces.append(b"".join(frames))
-    assert both_ways(pieces, T0, monkeypatch) > 0
+    return pieces
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_stream_with_faults(seed, monkeypatch):
+    assert both_ways(with_faults(seed), T0, monkeypatch) > 0
+
+
+def in_runs_and_singly(data, near, monkeypatch):
+    """As a file is read. Returns the number of epochs that came in runs."""
+    runs = []
+
+    def decoded():
+        decoder, found = StreamDecoder(near), []
+        for start in range(0, len(data), 9000):
+            messages = comparable(decoder.feed(data[start : start + 9000]))
+            found.append(
+                (messages, decoder.time, decoder.stamp, decoder.frames, decoder.bad_frames, decoder.crc_errors)
+            )
+        return found, comparable(decoder.flush()), decoder.troubles(), decoder.types
+
+    monkeypatch.setattr("streams.rtcm.epochs.read_run", lambda *given: runs.append(read_run(*given)) or runs[-1])
+    short = decoded()
+    monkeypatch.setattr("streams.rtcm.epochs.read_run", lambda *given: None)
+    assert short == decoded()
+    return sum(len(run.epochs) for run in runs if run)
+
+
+def test_runs_in_files_with_faults(monkeypatch):
+    files = [b"".join(filter(None, with_faults(seed))) for seed in range(12)]
+    assert sum(in_runs_and_singly(data, T0, monkeypatch) for data in files) > 100
+
+
+def test_runs_in_real_files(monkeypatch):
+    paths = [*shared("data/recordings").rglob("*.rtcm*"), shared("data/cases/sao-paulo/streams/SPBP.rtcm3")]
+    assert sum(in_runs_and_singly(path.read_bytes()[:100_000], T0, monkeypatch) for path in paths) > 200
 
 
 def test_real_streams_cut_after_each_message(monkeypatch):
