@@ -7,15 +7,16 @@ from typing import Protocol, TypeAlias
 
 import aiomqtt
 
-from rtppp.outputs.mqtt.queue import Publication
+from rtppp.outputs.mqtt.queue import Numbered
 
-Numbered: TypeAlias = tuple[int, Publication]
-Answer: TypeAlias = tuple[int, int]
-"""A message's number, and the broker's reason code, which is a refusal from 0x80 on."""
+Refusal: TypeAlias = tuple[int, int]
+"""A message's number, and the broker's reason code."""
+Hear: TypeAlias = Callable[[list[int], list[Refusal]], None]
+"""Is told the numbers of the messages that the broker has accepted, and its refusals."""
 
 
 class Channel(Protocol):
-    hear: Callable[[list[Answer]], None]
+    hear: Hear
 
     def send(self, messages: Sequence[Numbered]) -> None: ...
 
@@ -27,7 +28,7 @@ class PlainChannel:
     """Through aiomqtt's public methods, which tell no reason codes."""
 
     def __init__(self, client: aiomqtt.Client, qos: int) -> None:
-        self.hear: Callable[[list[Answer]], None] = lambda answers: None
+        self.hear: Hear = lambda accepted, refusals: None
         self._client, self._qos = client, qos
         self._batches: asyncio.Queue[Sequence[Numbered]] = asyncio.Queue()
 
@@ -43,4 +44,4 @@ class PlainChannel:
             if not self._qos:
                 # Nothing acknowledges these, but a broker that answers the next packet has read them.
                 await self._client.unsubscribe(f"{batch[0][1][0]}/none", timeout=math.inf)
-            self.hear([(number, 0) for number, _ in batch])
+            self.hear([number for number, _ in batch], [])

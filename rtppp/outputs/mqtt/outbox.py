@@ -4,8 +4,8 @@ import time
 from itertools import islice
 
 from rtppp.outputs.mqtt import reasons
-from rtppp.outputs.mqtt.channel import Answer, Numbered
-from rtppp.outputs.mqtt.queue import MessageQueue, Publication
+from rtppp.outputs.mqtt.channel import Refusal
+from rtppp.outputs.mqtt.queue import MessageQueue, Numbered, Publication
 from rtppp.outputs.mqtt.withheld import Withheld
 
 STRIKES = 2
@@ -33,8 +33,12 @@ class Outbox:
         room = (1 if self.is_searching else window) - len(self._in_flight)
         batch: list[Numbered] = []
         barred: list[Numbered] = []
-        while len(batch) < room and len(barred) < _AT_ONCE and (entry := self.queue.take()):
-            (barred if self.withheld.bars(entry[1]) else batch).append(entry)
+        while len(batch) < room and len(barred) < _AT_ONCE and (entries := self.queue.take(room - len(batch))):
+            if self.withheld.may_bar(entries):
+                for entry in entries:
+                    (barred if self.withheld.bars(entry[1]) else batch).append(entry)
+            else:
+                batch += entries
         self._withhold(barred)
         self._in_flight.update(batch)
         return batch
@@ -51,17 +55,17 @@ class Outbox:
         self._in_flight.update(batch)
         return batch
 
-    def hear(self, answers: list[Answer]) -> None:
-        refused = []
-        for number, code in answers:
+    def hear(self, accepted: list[int], refusals: list[Refusal]) -> None:
+        for number in accepted:
             message = self._in_flight.pop(number)
-            if code < reasons.REFUSAL:
-                self.acknowledged += 1
-                if number < 0:
-                    self.withheld.lift(message)
-                else:
-                    self.queue.acknowledge(number)
-            elif number >= 0:
+            if number < 0:
+                self.withheld.lift(message)
+        self.acknowledged += len(accepted)
+        self.queue.acknowledge(accepted)
+        refused = []
+        for number, code in refusals:
+            message = self._in_flight.pop(number)
+            if number >= 0:
                 self.withheld.ban(message, reasons.phrase(code), any_size=code in reasons.OF_THE_TOPIC)
                 refused.append((number, message))
         self._withhold(refused)
@@ -94,5 +98,4 @@ class Outbox:
     def _withhold(self, entries: list[Numbered]) -> None:
         if entries:
             self.withheld.keep([message for _, message in entries])
-            for number, _ in entries:
-                self.queue.acknowledge(number)
+            self.queue.acknowledge(number for number, _ in entries)

@@ -7,7 +7,9 @@ the rest. The layouts are those of MQTT 5.0, sections 2.1, 3.2 to 3.4 and 3.14; 
 
 import asyncio
 import logging
-from collections.abc import Callable, Sequence
+import re
+import struct
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, Self
 
@@ -15,14 +17,17 @@ import aiomqtt
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 
-from rtppp.outputs.mqtt.channel import Answer, Numbered
+from rtppp.outputs.mqtt.channel import Hear, Refusal
+from rtppp.outputs.mqtt.queue import Numbered
+from rtppp.outputs.mqtt.reasons import REFUSAL
 
 PACKET_LIMIT = 1 << 20
 """A larger message from the broker is passed over."""
 
-_NEEDED = ("_sock_recv", "_packet_queue", "_registered_write", "_mid_generate", "loop_read", "socket")
+_NEEDED = ("_sock_recv", "_packet_queue", "_registered_write", "_last_mid", "loop_read", "socket")
 _CONNACK, _PUBLISH, _PUBACK, _DISCONNECT = 0x20, 0x30, 0x40, 0xE0
 _QOS_1 = 0x02
+_PLAIN_ANSWERS = re.compile(rb"(?s)(?:\x40\x02..)+")
 
 log = logging.getLogger(__name__)
 
@@ -31,13 +36,13 @@ class BatchChannel:
     """QoS 1 messages in batches, and what the broker says of them. Make it before the client connects."""
 
     def __init__(self, client: Any, version: int) -> None:
-        self.hear: Callable[[list[Answer]], None] = lambda answers: None
+        self.hear: Hear = lambda accepted, refusals: None
         self.limits: Any = None
         """The properties of the CONNACK."""
         self.reason = 0
         """The code of the CONNACK, of a DISCONNECT, or of the answer to a message that aiomqtt published."""
         self.ended = asyncio.Event()
-        self._no_properties = b"\0" * (version == 5)
+        self._tail = struct.Struct(">Hx" if version == 5 else ">H")  # the packet identifier, and no properties
         self._numbers: dict[int, int] = {}  # by packet identifier
         self._unsorted = b""
         self._to_skip = 0
@@ -54,13 +59,13 @@ class BatchChannel:
 
     def send(self, messages: Sequence[Numbered]) -> None:
         parts: list[bytes] = []
-        numbers, no_properties, new_identifier = self._numbers, self._no_properties, self._paho._mid_generate
+        numbers, identifier, tail, tail_size = self._numbers, self._paho._last_mid, self._tail.pack, self._tail.size
         for number, (topic, payload) in messages:
-            while (identifier := new_identifier()) in numbers:
+            while (identifier := identifier % 0xFFFF + 1) in numbers:
                 pass
-            numbers[identifier] = number
-            name, tail = topic.encode(), identifier.to_bytes(2) + no_properties
-            parts += (_publish_header(len(name), len(tail) + len(payload)), name, tail, payload)
+            numbers[identifier], name = number, topic.encode()
+            parts += (_publish_header(len(name), tail_size + len(payload)), name, tail(identifier), payload)
+        self._paho._last_mid = identifier
         self._write(b"".join(parts))
 
     async def run(self) -> None:
@@ -108,7 +113,11 @@ class BatchChannel:
         return piece
 
     def _sort(self, data: bytes) -> None:
-        answers, start = [], self._to_skip
+        accepted, refusals, start, numbers = list[int](), list[Refusal](), self._to_skip, self._numbers
+        if plain := _PLAIN_ANSWERS.match(data, start):
+            identifiers = struct.unpack(f">{len(plain[0]) // 2}H", plain[0])[1::2]
+            if len(numbers.keys() & identifiers) == len(identifiers):
+                accepted, start = [*map(numbers.pop, identifiers)], plain.end()
         while extent := _body(data, start):
             body, end = extent
             if end - start > PACKET_LIMIT:
@@ -118,15 +127,18 @@ class BatchChannel:
             if end > len(data):
                 break
             is_answer = data[start] == _PUBACK and end - body >= 2
-            if is_answer and (identifier := data[body] << 8 | data[body + 1]) in self._numbers:
-                answers.append((self._numbers.pop(identifier), data[body + 2] if end - body > 2 else 0))
+            if is_answer and (identifier := data[body] << 8 | data[body + 1]) in numbers:
+                if end - body > 2 and data[body + 2] >= REFUSAL:
+                    refusals.append((numbers.pop(identifier), data[body + 2]))
+                else:
+                    accepted.append(numbers.pop(identifier))
             else:
                 self._overhear(data[start], data[body:end])
                 self._for_paho += data[start:end]
             start = end
         self._unsorted, self._to_skip = data[start:], max(start - len(data), 0)
-        if answers:
-            self.hear(answers)
+        if accepted or refusals:
+            self.hear(accepted, refusals)
 
     def _overhear(self, kind: int, body: bytes) -> None:
         place = {_CONNACK: 1, _PUBACK: 2, _DISCONNECT: 0}.get(kind, len(body))

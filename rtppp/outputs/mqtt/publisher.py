@@ -9,7 +9,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
 from rtppp.config.service import MqttConfig
-from rtppp.outputs.mqtt.channel import Answer, Channel
+from rtppp.outputs.mqtt.channel import Channel, Refusal
 from rtppp.outputs.mqtt.connection import BrokerLink, BrokerRefusal, Connector, Presence
 from rtppp.outputs.mqtt.outbox import Outbox
 from rtppp.outputs.mqtt.queue import MessageQueue, Publication
@@ -117,7 +117,7 @@ class Publisher:
         except Exception as error:
             raise (ConnectionError(f"it closed the connection: {link.farewell}") if link.farewell else error) from None
         finally:
-            self._channel, channel.hear = None, lambda answers: None
+            self._channel, channel.hear = None, lambda accepted, refusals: None
             for task in tasks:
                 task.cancel()
             self.outbox.connection_ended(link.farewell)
@@ -139,8 +139,8 @@ class Publisher:
         if self._channel and (batch := self.outbox.next_batch(self._window)):
             self._channel.send(batch)
 
-    def _hear(self, answers: list[Answer]) -> None:
-        self.outbox.hear(answers)
+    def _hear(self, accepted: list[int], refusals: list[Refusal]) -> None:
+        self.outbox.hear(accepted, refusals)
         self._send()
 
     async def _watch(self) -> None:

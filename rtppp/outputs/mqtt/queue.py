@@ -7,9 +7,8 @@ is deleted once all its messages are acknowledged. A segment that the disk does 
 import logging
 import os
 import struct
-import zlib
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -17,10 +16,12 @@ from typing import TypeAlias
 
 import msgpack
 
+from rtppp.checksum import crc32
 from streams.wording import counted
 
 Publication: TypeAlias = tuple[str, bytes]
 """A topic and a payload."""
+Numbered: TypeAlias = tuple[int, Publication]
 
 MEMORY_LIMIT = 64_000_000
 DISK_LIMIT = 2_048_000_000
@@ -58,6 +59,7 @@ class MessageQueue:
         self._cursor_file: int | None = None
         self._oldest = self._saved_oldest = self._next = self._end = self._synced = 0
         self._acknowledged_early: set[int] = set()
+        self._packer = msgpack.Packer()
         if folder:
             self._recover(folder)
 
@@ -73,11 +75,11 @@ class MessageQueue:
         """Append a batch. When this returns, the death of the process no longer loses it."""
         if not messages:
             return
-        body = msgpack.packb(messages)
+        body = self._packer.pack(messages)
         segment = self._growing or self._begin_segment()
         assert segment.messages is not None
         if self._file is not None:
-            self._append(segment, _BATCH.pack(len(body), zlib.crc32(body)) + body)
+            self._append(segment, _BATCH.pack(len(body), crc32(body)) + body)
         # Copies, since a payload from orjson holds on to a buffer of 15 kB.
         segment.messages += msgpack.unpackb(body, use_list=False)
         segment.end = self._end = self._end + len(messages)
@@ -90,34 +92,44 @@ class MessageQueue:
         if self.size > self.limit or self._memory_size > self._memory_limit:
             self._make_room()
 
-    def take(self) -> tuple[int, Publication] | None:
-        """The next message to send, with its number."""
-        while self._next < self._end:
+    def take(self, most: int) -> list[Numbered]:
+        """The next messages to send."""
+        taken: list[Numbered] = []
+        while self._next < self._end and len(taken) < most:
             for segment in self._segments:
                 if segment.end > self._next:
                     break
             if segment.messages is None:
                 segment.messages = _read(segment.path)
-            number, self._next = self._next, self._next + 1
-            if number in self._acknowledged_early:
+            number, early = self._next, self._acknowledged_early
+            if 0 <= (place := number - segment.first) < len(segment.messages):
+                run = segment.messages[place : min(place + most - len(taken), segment.end - segment.first)]
+                self._next += len(run)
+                taken += (
+                    [each for each in enumerate(run, number) if each[0] not in early]
+                    if early
+                    else enumerate(run, number)
+                )
                 continue
-            if 0 <= number - segment.first < len(segment.messages):
-                return number, segment.messages[number - segment.first]
             resume = segment.first if number < segment.first else segment.end
             log.warning(
                 "the queue in %s is damaged, with the loss of %s", self.folder, counted(resume - number, "message")
             )
             self.dropped += resume - number
             self._next = resume
-            for lost in range(number, resume):
-                self.acknowledge(lost)
-        return None
+            self.acknowledge(range(number, resume))
+        return taken
 
-    def acknowledge(self, number: int) -> None:
-        if number > self._oldest:
-            self._acknowledged_early.add(number)
-        elif number == self._oldest:
-            self._advance(number + 1)
+    def acknowledge(self, numbers: Iterable[int]) -> None:
+        oldest = self._oldest
+        for number in numbers:
+            if number == oldest:
+                oldest += 1
+            elif number > oldest:
+                self._acknowledged_early.add(number)
+        if self._acknowledged_early:
+            self._acknowledged_early.difference_update(range(self._oldest, oldest))
+        self._advance(oldest)
 
     def rewind(self) -> None:
         self._next = self._oldest
@@ -246,7 +258,7 @@ def _read(path: Path | None) -> list[Publication]:
     while start <= len(content):
         length, checksum = _BATCH.unpack_from(content, start - _BATCH.size)
         body = content[start : start + length]
-        if not body or zlib.crc32(body) != checksum:
+        if not body or crc32(body) != checksum:
             break
         messages += msgpack.unpackb(body, use_list=False)
         start += length + _BATCH.size

@@ -5,9 +5,8 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
-from rtppp.outputs.mqtt.queue import MessageQueue, Publication
+from rtppp.outputs.mqtt.queue import MessageQueue, Numbered, Publication
 from streams.wording import counted, some_of
 
 RETRY_S = 5.0
@@ -51,6 +50,11 @@ class Withheld:
         if largest_packet > self._largest_packet:
             self._oversize, self._to_review = None, len(self.queue)
         self._largest_packet = largest_packet
+
+    def may_bar(self, messages: list[Numbered]) -> bool:
+        """False, as is usual, spares asking of each."""
+        sizes = [len(payload) + 4 * len(topic) for _, (topic, payload) in messages]
+        return bool(self._bans) or max(sizes, default=0) + 10 >= self._largest_packet
 
     def bars(self, message: Publication) -> bool:
         topic, payload = message
@@ -96,14 +100,13 @@ class Withheld:
 
     def release_into(self, queue: MessageQueue, most: int) -> None:
         """Go on with a review of the kept messages: those that nothing bars now move, and the others go round."""
-        taken = list(islice(iter(self.queue.take, None), min(most, self._to_review)))
+        taken = self.queue.take(min(most, self._to_review))
         self._to_review = self._to_review - len(taken) if taken else 0
         messages = [message for _, message in taken if message not in self._delivered]
         queue.put([message for message in messages if not self.bars(message)])
         self.queue.put([message for message in messages if self.bars(message)])
-        for number, message in taken:
-            self.queue.acknowledge(number)
-            self._delivered.discard(message)
+        self.queue.acknowledge(number for number, _ in taken)
+        self._delivered.difference_update(message for _, message in taken)
         self.queue.save_cursor()
 
     def problems(self) -> Iterator[str]:

@@ -25,9 +25,9 @@ def fill(queue, start, stop):
 
 def drain(queue, count=10**9):
     numbers = []
-    while len(numbers) < count and (taken := queue.take()):
-        queue.acknowledge(taken[0])
-        numbers.append(int(taken[1][1]))
+    while len(numbers) < count and (taken := queue.take(min(count - len(numbers), 7))):
+        queue.acknowledge(number for number, _ in taken)
+        numbers += [int(payload) for _, (_, payload) in taken]
     return numbers
 
 
@@ -44,9 +44,8 @@ def folder(request, tmp_path):
 def test_unacknowledged_messages_come_again_in_order(folder):
     queue = MessageQueue(folder)
     fill(queue, 0, 200)
-    sent = [queue.take()[0] for _ in range(120)]
-    for number in sent[:70] + sent[80:90]:
-        queue.acknowledge(number)
+    sent = [number for number, _ in queue.take(120)]
+    queue.acknowledge(sent[80:90] + sent[:70])
     queue.rewind()
     assert len(queue) == 130
     assert drain(queue) == [*range(70, 80), *range(90, 200)]
