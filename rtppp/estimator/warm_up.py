@@ -9,9 +9,11 @@ import numpy as np
 
 from rtppp.config.schema import Config
 from rtppp.estimator import epoch as stages
+from rtppp.estimator.causes.census import take_census
 from rtppp.estimator.commons import Commons
 from rtppp.estimator.estimate import with_troposphere
 from rtppp.estimator.instant import overhead, raise_fault, solve_instant
+from rtppp.estimator.kalman.algebra import chi_square
 from rtppp.estimator.multipath.learned_sky import rehearse_learning
 from rtppp.estimator.station import routine
 from rtppp.estimator.station.hand_over import solutions_of
@@ -26,7 +28,7 @@ from rtppp.satellites.state import STATE
 from rtppp.satellites.timeline import MODELLED
 from rtppp.troposphere import vapour
 from rtppp.troposphere.mapping import chen_herring, wet_mapping
-from rtppp.troposphere.neighbours import nearest_others
+from rtppp.troposphere.neighbours import ZenithSample, neighbour_departures
 from streams.columns import Lines
 from streams.gnss import System
 from streams.gpstime import from_calendar
@@ -112,7 +114,7 @@ def _surroundings() -> None:
 
     Lines(b"1\n").fields(np.arange(1), 0, 1, 1)  # antennas are parsed when a stream first names them
     project(local_axes(0.5, 0.5), subtract(position, position))
-    nearest_others(np.zeros((0, 4)), _NOBODY)
+    neighbour_departures([ZenithSample(*position, 0.0, 2.3, 0.1, 280.0)], [0])
     wet_mapping(np.zeros(7), chen_herring(0.0, 1.0))
     pressure = vapour.reduce_pressure(1000.0, vapour.bevis_mean_temperature(280.0), 0.0)
     vapour.saastamoinen_zhd(vapour.vapour_pressure(50.0, 280.0, pressure), 0.0, 0.0)
@@ -124,6 +126,13 @@ def _watch() -> None:
     station = _station()[0]
     station.seat.start(_TIME, _POSITION)
     rehearse_watch(station.watch, station.seat, np.zeros(0, STATE), _POSITION)
+
+
+def _movement() -> None:
+    station = _station()[0]
+    station.watch.lookout.follower.weigh()
+    chi_square(_POSITION, (1.0, 0.0, 1.0, 0.0, 0.0, 1.0))
+    take_census(station.seat, np.zeros(0, STATE), _NOBODY)
 
 
 def _learning() -> None:
@@ -151,6 +160,7 @@ REHEARSALS = (
     Rehearsal("code solutions and the guard", _steering, 9),
     Rehearsal("signals", _signals, 7),
     Rehearsal("station monitoring", _watch, 10),
+    Rehearsal("the odds of movement", _movement, 6),
     Rehearsal("the multipath maps", _learning, 6, _learns),
     Rehearsal("the troposphere and the geodesy", _surroundings, 3),
     Rehearsal("precise orbits", _precise_orbits, 3, lambda config: bool(config.products.orbits)),

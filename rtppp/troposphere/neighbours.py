@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rtppp.troposphere.vapour import DRY_AIR_CONSTANT, STANDARD_GRAVITY
-from streams.kernels import Array, kernel
+from streams.kernels import Array, kernel, unlocked_kernel
 
 FEWEST_NEIGHBOURS, MOST_NEIGHBOURS = 3, 7
 """The median of three is the least that one bad neighbour cannot move."""
@@ -30,31 +30,49 @@ class ZenithSample(NamedTuple):
     temperature: float
 
 
+_HEIGHT, _ZHD, _ZWD, _TEMPERATURE = range(3, 7)
+
+
 def neighbour_departures(samples: Sequence[ZenithSample], chosen: Sequence[int]) -> tuple[Array, Array]:
     """Each chosen sample's ZTD less the median of its neighbours' at its height, and the sigma that weather gives that.
 
     Both are NaN for a station with too few neighbours.
     """
-    table = np.array(samples)
-    places = table[:, :4] * (1, 1, 1, HEIGHT_WEIGHT)
-    distance, index = nearest_others(places, np.array(chosen))
-    others = np.where(np.isfinite(distance)[..., None], table[index], np.nan)
-    _, _, _, height, zhd, zwd, _ = table[chosen].T
-    _, _, _, their_height, their_zhd, their_zwd, temperature = np.moveaxis(others, -1, 0)
+    table, rows, found = np.array(samples), np.array(chosen), np.empty((2, len(chosen)))
+    compare(table, table[:, :4] * (1, 1, 1, HEIGHT_WEIGHT), rows, found)
+    return found[0], found[1]
 
-    rise = height[:, None] - their_height
-    dry = their_zhd * np.exp(-STANDARD_GRAVITY * rise / (DRY_AIR_CONSTANT * (temperature - 0.0065 * rise / 2)))
-    wet = their_zwd * np.exp(-rise / VAPOUR_SCALE_HEIGHT)
-    expected = _median(dry + wet)
-    # Vapour differs with the root of distance, as in turbulence, and pressure in proportion to it. Across a difference
-    # in height, the temperature and the vapour's profile are not known well.
-    turbulence = 0.08 * wet * np.sqrt(distance / 100_000)
-    usual = np.sqrt(
-        turbulence**2 + (3e-8 * distance) ** 2 + (0.03 * (dry - their_zhd)) ** 2 + (0.4 * (wet - their_zwd)) ** 2
-    )
-    # At a front or among storms, the neighbours disagree among themselves.
-    unrest = 1.48 * _median(np.abs(dry + wet - expected[:, None]))
-    return zhd + zwd - expected, np.hypot(STATION_SIGMA, np.maximum(_median(usual), unrest))
+
+@unlocked_kernel
+def compare(samples: Array, places: Array, chosen: Array, found: Array) -> None:
+    distances, indices = nearest_others(places, chosen)
+    delays, usual = np.empty(MOST_NEIGHBOURS), np.empty(MOST_NEIGHBOURS)
+    for row in range(len(chosen)):
+        own, count = samples[chosen[row]], 0
+        while count < MOST_NEIGHBOURS and distances[row, count] < math.inf:
+            delays[count], usual[count] = carried(samples[indices[row, count]], own[_HEIGHT], distances[row, count])
+            count += 1
+        expected = median(delays, count)
+        for rank in range(count):
+            delays[rank] = abs(delays[rank] - expected)
+        # At a front or among storms, the neighbours disagree among themselves.
+        found[0, row] = own[_ZHD] + own[_ZWD] - expected
+        found[1, row] = math.hypot(STATION_SIGMA, max(median(usual, count), 1.48 * median(delays, count)))
+
+
+@kernel
+def carried(other: Array, height: float, distance: float) -> tuple[float, float]:
+    """A neighbour's ZTD at this height, and the sigma that weather gives it.
+
+    Vapour differs with the root of distance, as in turbulence, and pressure in proportion to it. Across a difference in
+    height, the temperature and the vapour's profile are not known well.
+    """
+    rise, zhd, zwd = height - other[_HEIGHT], other[_ZHD], other[_ZWD]
+    dry = zhd * math.exp(-STANDARD_GRAVITY * rise / (DRY_AIR_CONSTANT * (other[_TEMPERATURE] - 0.0065 * rise / 2)))
+    wet = zwd * math.exp(-rise / VAPOUR_SCALE_HEIGHT)
+    turbulence = 0.08 * wet * math.sqrt(distance / 100_000)
+    variance = turbulence**2 + (3e-8 * distance) ** 2 + (0.03 * (dry - zhd)) ** 2 + (0.4 * (wet - zwd)) ** 2
+    return dry + wet, math.sqrt(variance)
 
 
 @kernel
@@ -82,8 +100,10 @@ def nearest_others(places: Array, chosen: Array) -> tuple[Array, Array]:
     return distances, indices
 
 
-def _median(values: Array) -> Array:
-    """Of the finite values in each row. NumPy's own would warn of the rows that have none."""
-    ordered, count, rows = np.sort(values, axis=1), np.isfinite(values).sum(axis=1), np.arange(len(values))
-    middle = (ordered[rows, (count - 1) // 2] + ordered[rows, count // 2]) / 2
-    return np.where(count >= FEWEST_NEIGHBOURS, middle, np.nan)
+@kernel
+def median(values: Array, count: int) -> float:
+    """Of the first values, which it sorts; NaN for too few."""
+    for done in range(1, count):
+        for i in range(done, 0, -1):
+            values[i - 1], values[i] = min(values[i - 1], values[i]), max(values[i - 1], values[i])
+    return float(values[(count - 1) // 2] + values[count // 2]) / 2 if count >= FEWEST_NEIGHBOURS else math.nan

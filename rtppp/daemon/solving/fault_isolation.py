@@ -2,7 +2,7 @@
 
 import logging
 import math
-from collections import Counter, deque
+from collections import Counter
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -26,7 +26,7 @@ FAULTS_TO_RESET = 3
 """After so many failed epochs in a row a station gets a new filter."""
 MAPS_S = 5.0
 """How long the last checkpoints may wait for the maps to be stored."""
-_COUNTED_AT_ONCE = 64
+_COUNTED_AT_ONCE, _DESCRIPTIONS = 64, 4
 
 log = logging.getLogger(__name__)
 
@@ -34,7 +34,7 @@ log = logging.getLogger(__name__)
 @dataclass(slots=True)
 class _Filter:
     station: StationConfig
-    descriptions: deque[StationInfo] = field(default_factory=lambda: deque(maxlen=4))
+    descriptions: dict[StationInfo, None] = field(default_factory=dict)  # the last ones, oldest first
 
 
 class Filters:
@@ -110,11 +110,11 @@ class Filters:
         return results
 
     def describe(self, name: str, message: StationInfo | Weather) -> None:
-        descriptions = self._filters[name].descriptions
         if isinstance(message, StationInfo):
-            if message in descriptions:
-                descriptions.remove(message)
-            descriptions.append(message)
+            descriptions = self._filters[name].descriptions
+            descriptions[message] = descriptions.pop(message, None)
+            if len(descriptions) > _DESCRIPTIONS:
+                del descriptions[next(iter(descriptions))]
         try:
             self._engine.describe(name, message)
         except Exception:

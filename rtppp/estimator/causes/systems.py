@@ -6,8 +6,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from rtppp.estimator.banks import Seat
+from rtppp.estimator.causes.census import Census
 from rtppp.estimator.causes.trouble import Trouble
-from rtppp.estimator.signals.groups import SYSTEMS, groups_of
+from rtppp.estimator.signals.groups import groups_of
 from rtppp.satellites.constellation import Constellation
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, UNKNOWN_CHANNEL, System, satellite_name
@@ -24,12 +25,11 @@ _UNUSED = {
 }
 
 
-def lost_systems(seat: Seat, letters: tuple[str, ...], time: int, constellation: Constellation) -> Iterator[Trouble]:
-    links = seat.links
-    cells = links["satellite"] // SLOTS * len(Rejection) + links["rejection"]
-    counts = np.bincount(cells, minlength=SYSTEMS * len(Rejection)).reshape(SYSTEMS, -1).tolist()
-    for system in map(System.from_letter, letters):
-        reasons, kind = counts[system], f"unused {system.letter}"
+def lost_systems(
+    seat: Seat, census: Census, systems: list[System], time: int, constellation: Constellation
+) -> Iterator[Trouble]:
+    for system in systems:
+        reasons = census.reasons[system]
         if not any(reasons) and system is not System.QZSS:  # which most of the world never sees
             yield from _absence(seat, system, time)
         elif system is System.GLONASS and (unknown := unknown_channels(seat.tracks, constellation)):
@@ -38,8 +38,10 @@ def lost_systems(seat: Seat, letters: tuple[str, ...], time: int, constellation:
             text = _UNUSED[reason]
             if reason is Rejection.NO_CORRECTION and are_blank(constellation, time, system):
                 text = BLANK
-            yield Trouble(kind, f"{system.label} is {'hardly' if reasons[Rejection.NONE] else 'not'} used: {text}")
-    if links["mended"].any():
+            how = "hardly" if reasons[Rejection.NONE] else "not"
+            yield Trouble(f"unused {system.letter}", f"{system.label} is {how} used: {text}")
+    if census.mended:
+        links = seat.links
         names = some_of([satellite_name(satellite) for satellite in links["satellite"][links["mended"]].tolist()])
         yield Trouble("milliseconds", f"the receiver's ranges to {names} are whole milliseconds off, and are mended")
 

@@ -30,6 +30,25 @@ def whitener(covariance: Array, size: int) -> Array:
     return white
 
 
+@fused_kernel
+def invert(matrix: Array) -> float:
+    """In place, by Gauss and Jordan, a matrix that is positive definite. Returns the logarithm of its determinant."""
+    log_determinant = 0.0
+    for k in range(len(matrix)):
+        pivot_row, weight = matrix[k], 1 / matrix[k, k]
+        log_determinant -= np.log(abs(weight))
+        pivot_row[k] = 1.0
+        for j in range(len(matrix)):
+            pivot_row[j] *= weight
+        for i in range(len(matrix)):
+            if i != k:
+                row, factor = matrix[i], matrix[i, k]
+                row[k] = 0.0
+                for j in range(len(matrix)):
+                    row[j] -= factor * pivot_row[j]
+    return log_determinant
+
+
 @kernel
 def chi_square(v: Vector, lower: tuple[float, ...]) -> float:
     """vᵀ C⁻¹ v, from the lower triangle of C. NaN if that is not positive definite."""

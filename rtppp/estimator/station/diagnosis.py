@@ -6,6 +6,7 @@ import numpy as np
 
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.banks import Seat
+from rtppp.estimator.causes.census import Census, take_census
 from rtppp.estimator.causes.no_convergence import slipping, why_unconverged
 from rtppp.estimator.causes.no_fix import why_float
 from rtppp.estimator.causes.no_solution import MISFIT, WANT_OF_CORRECTIONS, why_not_precise
@@ -14,6 +15,7 @@ from rtppp.estimator.causes.trouble import Trouble
 from rtppp.estimator.filter import Outcome
 from rtppp.satellites.constellation import Constellation, Sky
 from rtppp.solution import Estimate, Event, EventKind, Rejection
+from streams.gnss import System
 from streams.gpstime import HOUR, MINUTE, utc_text
 from streams.kernels import Record
 
@@ -28,6 +30,7 @@ _NO_ANTENNA = "the stream names no antenna, so the height may be off by 0.1 m; s
 class Diagnosis:
     def __init__(self, config: StationConfig, seat: Seat, constellation: Constellation) -> None:
         self._config, self._seat, self._constellation = config, seat, constellation
+        self._systems = [System.from_letter(letter) for letter in config.filter.systems]
         self._told: dict[str, int] = {}
         self._failure: Trouble | None = None
         self._misplaced: Trouble | None = None
@@ -44,6 +47,9 @@ class Diagnosis:
     def due_at(self, started: int) -> int:
         """When `review` next looks at a filter that runs without trouble."""
         return self._reviewed + REVIEW if self._reviewed else started + MINUTE
+
+    def census(self, sky: Sky) -> Census:
+        return take_census(self._seat, sky.states, self._arcs)
 
     def tell(self, time: int, kind: str, text: str, level: int = logging.WARNING) -> None:
         """Log each kind of trouble once while it lasts, and once an hour where it comes and goes."""
@@ -96,11 +102,13 @@ class Diagnosis:
         arcs, outliers = seat.tracks["arcs"].copy(), int(seat.progress["rejections"][Rejection.PHASE_OUTLIER])
         if before.converged or not self._unconverged_since:
             self._unconverged_since, self._resets = 0 if before.converged else time, []
-        causes = [*lost_systems(seat, self._config.filter.systems, time, self._constellation)]
-        slips = [*slipping(seat, arcs - self._arcs, outliers - self._outliers, time - self._reviewed)]
+        census, slips = self.census(sky), []
+        causes = [*lost_systems(seat, census, self._systems, time, self._constellation)]
+        if 2 * census.restarted >= census.used:
+            slips = [*slipping(seat, arcs - self._arcs, outliers - self._outliers, time - self._reviewed)]
         if self._unconverged_since and not slips:
             causes += why_unconverged(seat, sky, estimate, time - self._unconverged_since, self._resets)
-        causes += [*slips, *why_float(seat, sky, outcome)]
+        causes += [*slips, *why_float(seat, census, sky, outcome)]
         self._reviewed, self._arcs, self._outliers = time, arcs, outliers
         self._shortcomings = tuple(cause.text for cause in causes if cause.level >= logging.WARNING)
         for cause in causes:

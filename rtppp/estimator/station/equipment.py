@@ -23,6 +23,8 @@ log = logging.getLogger(__name__)
 CORRECTED = "NULLANTENNA"
 """In a stream's name for its antenna this may mean anything. Configured, it means that there is nothing to correct."""
 DISPUTE = 3 * MINUTE
+MOST_REPEATS = 8
+_DISPUTED = {"name": "antenna", "serial": "antenna_serial"}
 _FIELDS = [field.name for field in fields(StationInfo)]
 
 
@@ -58,6 +60,7 @@ class Equipment:
         site["eccentricity"] = self.eccentricity
         self._replaced: dict[str, str | None] = {}
         self._confirmed: dict[str, int] = {}
+        self._repeats: dict[StationInfo, tuple[str, ...]] = {}  # messages that change nothing, and what they confirm
         self._look_up()
 
     @property
@@ -65,7 +68,12 @@ class Equipment:
         return self.info.eccentricity or (0.0, 0.0, 0.0)
 
     def describe(self, news: StationInfo, time: int) -> Replacement | None:
+        if (confirmed := self._repeats.get(news)) is not None:
+            self._confirmed |= dict.fromkeys(confirmed, time)
+            return None
         stated = {key: value for key in _FIELDS if (value := getattr(news, key))}
+        if all(getattr(self.info, key) == value for key, value in stated.items()) and len(self._repeats) < MOST_REPEATS:
+            self._repeats[news] = tuple(what for what, key in _DISPUTED.items() if key in stated)
         if self._config.eccentricity_m:
             stated.pop("eccentricity", None)
         if self._config.antenna or (news.antenna and not self._believes(news.antenna, time)):
@@ -74,7 +82,7 @@ class Equipment:
             del stated["antenna_serial"]
         if all(getattr(self.info, key) == value for key, value in stated.items()):
             return None
-        before, self.info = self.info, replace(self.info, **stated)
+        before, self.info, self._repeats = self.info, replace(self.info, **stated), {}
         renamed, renumbered = self.info.antenna != before.antenna, self.info.antenna_serial != before.antenna_serial
         if renamed or (renumbered and self.release):
             self._look_up(quietly=not renamed)

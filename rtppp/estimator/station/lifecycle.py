@@ -55,7 +55,7 @@ class Station:
         self.place = HourlyNodes(config, commons.products, self.seat.site)
         self.equipment = Equipment(config, commons.products.antennas, commons.antennas, self.seat.site)
         self.diagnosis = Diagnosis(config, self.seat, commons.constellation)
-        self._misgivings = Misgivings(self.seat, self.place.has_ocean_loading, self.diagnosis)
+        self._misgivings = Misgivings(self.place.has_ocean_loading, self.diagnosis)
         self.ztd_watch = ZtdWatch(config.name, commons.comparison)
         self.watch = Watch(config, commons.monitoring, commons.met.frame, self.seat, self.note)
         self.learned_sky = LearnedSky(config, commons.multipath, self.seat, self.equipment)

@@ -1,17 +1,15 @@
 """The one place where a solution's `doubts` are put together. `rtppp.doubts` says what each means."""
 
-from rtppp.estimator.banks import Seat
 from rtppp.estimator.station.diagnosis import REVIEW, Diagnosis
 from rtppp.satellites.constellation import Sky
-from rtppp.solution import Rejection
 
 MOST_BARE = 1 / 3
 """Of the satellites in use, the share that may lack an antenna. A few new ones only get less weight."""
 
 
 class Misgivings:
-    def __init__(self, seat: Seat, has_ocean_loading: bool, diagnosis: Diagnosis) -> None:
-        self._seat, self._diagnosis = seat, diagnosis
+    def __init__(self, has_ocean_loading: bool, diagnosis: Diagnosis) -> None:
+        self._diagnosis = diagnosis
         self._of_loading = () if has_ocean_loading else ("no_ocean_loading",)
         self._of_satellites: tuple[str, ...] = ()
         self._reviewed = 0
@@ -28,11 +26,9 @@ class Misgivings:
         return found + self._of_satellites + sky.doubts + self._of_loading
 
     def _review_satellites(self, time: int, sky: Sky) -> None:
-        links = self._seat.links
-        modelled = sky.states["pattern"][links["satellite"][links["rejection"] == Rejection.NONE]].any(axis=1)
-        bare = len(modelled) - int(modelled.sum())
-        self._of_satellites = ("no_satellite_antennas",) * (bare > MOST_BARE * len(modelled))
+        census = self._diagnosis.census(sky)
+        self._of_satellites = ("no_satellite_antennas",) * (census.bare > MOST_BARE * census.used)
         if self._of_satellites:
-            text = f"products.antex has no antenna for {bare} of its {len(modelled)} satellites"
+            text = f"products.antex has no antenna for {census.bare} of its {census.used} satellites"
             cure = "so the height may be off by 0.1 m; add the IGS file, which `rtppp fetch` gets"
             self._diagnosis.tell(time, "satellite antennas", f"{text}, {cure}")

@@ -5,7 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.watch.movement import Assessment, Follower
+from rtppp.estimator.watch.assessment import Assessment
+from rtppp.estimator.watch.movement import Follower
 from rtppp.solution import Event, EventKind
 from rtppp.windows import YEAR
 from streams.gpstime import DAY, HOUR
@@ -50,13 +51,13 @@ class MovementTeller:
         """`velocity` is the reference's, which is no drift."""
         expected = velocity * (time - self._since) / YEAR
         untold = self.untold(follower, assessment)
-        large = _is_beyond(untold, np.diag(assessment.moved_sigma**2), SMALLEST, 0.0, 2.5)
         if assessment.log_odds < SUSPECTED or not self.has_untold(follower, assessment):
             self._suspected_since = 0
         else:
             self._suspected_since = self._suspected_since or time
         lasted = assessment.log_odds > LIKELY and 0 < self._suspected_since <= time - PATIENCE
-        if large and (lasted or assessment.log_odds > CERTAIN):
+        likely = lasted or assessment.log_odds > CERTAIN
+        if likely and _is_beyond(untold, np.diag(assessment.moved_sigma**2), SMALLEST, 0.0, 2.5):
             if assessment.step is not None:
                 follower.accept(assessment.step, assessment.step)
             self.step_was_told(time, follower)
@@ -112,9 +113,11 @@ def _is_beyond(offset: Array, covariance: Array, limits: tuple[float, float], be
     """Horizontally or vertically, by so many sigmas past the limit and so many from 0."""
     east, north, up = offset.tolist()
     level = math.hypot(east, north)
-    along = offset[:2] / level if level else np.array([1.0, 0.0])
-    sigmas = math.sqrt(max(along @ covariance[:2, :2] @ along, 0.0)), math.sqrt(max(covariance[2, 2], 0.0))
-    return any(
-        size > max(limit + beyond * sigma, apart * sigma)
-        for size, sigma, limit in zip((level, abs(up)), sigmas, limits)
-    )
+    (east_east, east_north, _), (_, north_north, _), (_, _, up_up) = covariance.tolist()
+    sine, cosine = (east / level, north / level) if level else (1.0, 0.0)
+    along = sine**2 * east_east + 2 * sine * cosine * east_north + cosine**2 * north_north
+    for size, variance, limit in ((level, along, limits[0]), (abs(up), up_up, limits[1])):
+        sigma = math.sqrt(max(variance, 0.0))
+        if size > max(limit + beyond * sigma, apart * sigma):
+            return True
+    return False

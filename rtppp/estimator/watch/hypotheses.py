@@ -4,17 +4,29 @@ Each is a prior on the steps of the offset: rest; one step; an even creep over a
 """
 
 import math
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from streams.kernels import Array
+from rtppp.estimator.kalman.algebra import inner, invert, product
+from rtppp.estimator.kalman.simd import scratch
+from streams.kernels import Array, Record, Rows, int64, kernel
 
 SIZE, WANDERING = np.array([0.05, 0.05, 0.07]) ** 2, np.array([0.03, 0.03, 0.04]) ** 2
 """m², east, north and up: of a movement, and of each step of wandering."""
 LOG_ODDS_ANY_HOUR, LOG_ODDS_WANDERING = math.log(1e-3), math.log(1e-4)
 """Before the data: of a movement that begins in some hour, and of wandering."""
+
+HYPOTHESIS = np.dtype(
+    [
+        ("log_weight", "f8"),
+        ("offset", "f8", 3),
+        ("covariance", "f8", (3, 3)),
+        ("moved", "f8", 3),  # in all
+        ("moved_variance", "f8", 3),
+        ("oldest", "f8", 3),  # what of that is in the oldest step that may be movement
+    ]
+)
 
 
 class StepEvidence(NamedTuple):
@@ -27,75 +39,98 @@ class StepEvidence(NamedTuple):
     covariance: Array  # of the offset, given the steps
 
 
-class Hypotheses(NamedTuple):
-    """A row for each. The first is rest, and the single steps follow it."""
-
-    log_weights: Array
-    offsets: Array
-    covariances: Array
-    moved: Array  # in all
-    moved_variances: Array
-    oldest: Array  # what of that is in the oldest step that may be movement
+@kernel
+def number_of_hypotheses(steps: int) -> int:
+    return 1 + steps * (steps + 1) // 2 + (steps > 0)
 
 
-def hypotheses(evidence: StepEvidence, rest: Array, gap_odds: list[float]) -> Hypotheses:
-    """`rest` has the variances of all steps at rest. The last ones, one for each of `gap_odds`, may be movement.
+@kernel
+def weigh_hypotheses(evidence: StepEvidence, rest: Array, gap_odds: Array, rows: Rows) -> None:
+    """Fill rows of zeros: rest, the single steps, the longer runs, and wandering.
 
-    Those are the odds that the antenna stepped while nobody looked, and 0 for a step that follows no gap.
+    `rest` has the variances of all steps at rest. The last ones, one for each of `gap_odds`, may be movement. Those
+    are the odds that the antenna stepped while nobody looked, and 0 for a step that follows no gap.
     """
-    normal, right, base, gain, given = evidence
+    at_rest, spread, lever = under_prior(evidence, rest, rows[0])
+    if not len(gap_odds):
+        return
+    weigh_runs(rest, at_rest, spread, lever, gap_odds, rows)
+    first, loose, wandering = len(rest) - 3 * len(gap_odds), rest.copy(), rows[-1]
+    for i in range(first, len(rest)):
+        loose[i] += WANDERING[i % 3]
+    steps, _, _ = under_prior(evidence, loose, wandering)
+    wandering.log_weight += LOG_ODDS_WANDERING
+    for i in range(first, len(rest)):
+        wandering.moved[i % 3] += steps[i] - at_rest[i]
+    for axis in range(3):
+        wandering.moved_variance[axis] = 2 * wandering.covariance[axis, axis]
+        wandering.oldest[axis] = steps[first + axis] - at_rest[first + axis]
+
+
+@kernel
+def under_prior(evidence: StepEvidence, variances: Array, row: Record) -> tuple[Array, Array, Array]:
+    """Give the row its weight and its offset. Returns the steps, their covariance, and the offset's with them."""
+    size, spread, log_prior = len(variances), evidence.normal.copy(), 0.0
+    for i in range(size):
+        spread[i, i] += 1 / variances[i]
+        log_prior += math.log(variances[i])
+    log_determinant, steps = invert(spread), np.empty(size)
+    for i in range(size):
+        steps[i] = inner(spread[i], evidence.right, size)
+    lever = product(evidence.gain, spread, int64(3), size, size)
+    row.log_weight = (inner(evidence.right, steps, size) - log_determinant - log_prior) / 2
+    for a in range(3):
+        row.offset[a] = evidence.base[a] + inner(evidence.gain[a], steps, size)
+        for b in range(3):
+            row.covariance[a, b] = evidence.covariance[a, b] + inner(lever[a], evidence.gain[b], size)
+    return steps, spread, lever
+
+
+@kernel
+def weigh_runs(rest: Array, at_rest: Array, spread: Array, lever: Array, gap_odds: Array, rows: Rows) -> None:
+    """A movement is shared evenly among a run of steps, whose noise at rest is eliminated.
+
+    The run's normal equations and its lever on the offset are sums over its steps, so each adds to a shorter run's.
+    """
     count, first = len(gap_odds), len(rest) - 3 * len(gap_odds)
-    at_rest, spread, log_weight = _under_prior(normal, right, rest)
-    offset, covariance, none = base + gain @ at_rest, given + gain @ spread @ gain.T, np.zeros((1, 3))
-    resting = Hypotheses(np.array([log_weight]), offset[None], covariance[None], none, none, none)
-    if not count:
-        return resting
-
-    # A movement θ adds shape · θ to the steps, and the steps' noise at rest is eliminated.
-    shapes, lengths = _shapes(count)
-    carried = (spread / rest)[:, first:]
-    reduced = (np.diag(1 / rest[first:]) - carried[first:] / rest[first:, None]) @ shapes
-    normals, rights = shapes.transpose(0, 2, 1) @ reduced + np.diag(1 / SIZE), (at_rest / rest)[first:] @ shapes
-    spreads, levers = np.linalg.inv(normals), gain @ carried @ shapes
-    sizes = (spreads @ rights[:, :, None])[:, :, 0]
-    log_odds = ((rights * sizes).sum(axis=1) - np.log(np.linalg.det(normals) * SIZE.prod())) / 2
-    priors = LOG_ODDS_ANY_HOUR - np.log(lengths * (lengths + 1))
-    priors[:count] = np.log(np.exp(priors[:count]) + gap_odds)
-    runs = Hypotheses(
-        log_weight + log_odds + priors,
-        offset + (levers @ sizes[:, :, None])[:, :, 0],
-        covariance + levers @ spreads @ levers.transpose(0, 2, 1),
-        sizes,
-        spreads.diagonal(axis1=1, axis2=2),
-        shapes[:, 0, :1] * sizes,
-    )
-
-    steps, spread, log_weight = _under_prior(normal, right, rest + np.r_[np.zeros(first), np.tile(WANDERING, count)])
-    moves, covariance = (steps - at_rest)[first:].reshape(-1, 3), given + gain @ spread @ gain.T
-    wandering = (
-        log_weight + LOG_ODDS_WANDERING,
-        base + gain @ steps,
-        covariance,
-        moves.sum(axis=0),
-        2 * covariance.diagonal(),
-        moves[0],
-    )
-    return Hypotheses(*(np.concatenate((a, b, [c])) for a, b, c in zip(resting, runs, wandering)))
+    normals, rights, levers = scratch((count, 3, 3)), scratch((count, 3)), scratch((count, 3, 3))
+    place, work = 1, scratch((3, 3))
+    for length in range(1, count + 1):
+        for start in range(count - length + 1):
+            normal, oldest, newest = normals[start], first + 3 * start, first + 3 * (start + length - 1)
+            for a in range(3):
+                i = newest + a
+                rights[start, a] += at_rest[i] / rest[i]
+                normal[a, a] += 1 / rest[i]
+                for b in range(3):
+                    levers[start, b, a] += lever[b, i] / rest[i]
+                    for j in range(oldest + b, newest + 3, 3):
+                        term = spread[i, j] / (rest[i] * rest[j])
+                        normal[a, b] -= term
+                        normal[b, a] -= term if j < newest else 0.0
+            row, odds = rows[place], math.exp(LOG_ODDS_ANY_HOUR) / (length * (length + 1))
+            solve_run(rows[0], normal, rights[start], levers[start], length, work, row)
+            row.log_weight += math.log(odds + gap_odds[start] * (length == 1))
+            for axis in range(3 if start == 0 else 0):
+                row.oldest[axis] = row.moved[axis] / length
+            place += 1
 
 
-def _under_prior(normal: Array, right: Array, variances: Array) -> tuple[Array, Array, float]:
-    """The steps, their covariance, and the logarithm of the evidence."""
-    total = normal + np.diag(1 / variances)
-    spread = np.linalg.inv(total)
-    steps = spread @ right
-    return steps, spread, float(right @ steps - np.linalg.slogdet(total)[1] - np.log(variances).sum()) / 2
-
-
-@cache
-def _shapes(count: int) -> tuple[Array, Array]:
-    """Each run of steps, single ones first, as the matrix that spreads a movement evenly over it; and its length."""
-    runs = [(first, length) for length in range(1, count + 1) for first in range(count - length + 1)]
-    shares = np.array(
-        [[(first <= place < first + length) / length for place in range(count)] for first, length in runs]
-    )
-    return np.kron(shares[:, :, None], np.eye(3)), np.array([length for _, length in runs])
+@kernel
+def solve_run(
+    resting: Record, normal: Array, right: Array, lever: Array, length: int, spread: Array, row: Record
+) -> None:
+    """From the sums over its steps. `spread` is room for the movement's covariance."""
+    for a in range(3):
+        for b in range(3):
+            spread[a, b] = normal[a, b] / length**2 + (a == b) / SIZE[a]
+    row.log_weight = resting.log_weight - (invert(spread) + math.log(SIZE[0] * SIZE[1] * SIZE[2])) / 2
+    for a in range(3):
+        row.moved[a], row.moved_variance[a] = inner(spread[a], right, int64(3)) / length, spread[a, a]
+        row.log_weight += right[a] / length * row.moved[a] / 2
+    for a in range(3):
+        row.offset[a] = resting.offset[a] + inner(lever[a], row.moved, int64(3)) / length
+        for b in range(3):
+            row.covariance[a, b] = resting.covariance[a, b]
+            for k in range(3):
+                row.covariance[a, b] += lever[a, k] * inner(spread[k], lever[b], int64(3)) / length**2

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from rtppp.estimator.banks import Seat
+from rtppp.estimator.kalman.algebra import chi_square
 from rtppp.estimator.watch.alarms import SUSPECTED, MovementTeller
-from rtppp.estimator.watch.movement import Assessment, Follower
+from rtppp.estimator.watch.assessment import Assessment
+from rtppp.estimator.watch.movement import Follower
 from rtppp.estimator.watch.steering import ZTD_PER_HEIGHT, hold_at, move_to
 from rtppp.geodesy import Vector, local_axes, to_geodetic
 from rtppp.solution import Estimate, Event
@@ -99,10 +101,10 @@ class Lookout:
 
     def _set_floors(self, variances: Array, estimate: Estimate) -> None:
         """Add to the filter's own variances, where that makes a difference."""
-        own = np.array([*estimate[6:9], estimate.ztd_sigma_m]) ** 2
-        added = np.append(variances, ZTD_PER_HEIGHT**2 * variances[2])
-        matters = (added > np.maximum(own / 2, 0.003**2)).any()
-        self.floors = tuple(np.sqrt(own + added).round(6).tolist()) if matters else ()
+        east, north, up = variances.tolist()
+        parts = [*zip((*estimate[6:9], estimate.ztd_sigma_m), (east, north, up, ZTD_PER_HEIGHT**2 * up))]
+        matters = any(added > max(sigma**2 / 2, 0.003**2) for sigma, added in parts)
+        self.floors = tuple(round(math.sqrt(sigma**2 + added), 6) for sigma, added in parts) if matters else ()
 
 
 def axes_at(position: Vector) -> Array:
@@ -111,10 +113,11 @@ def axes_at(position: Vector) -> Array:
 
 def covariance_of(estimate: Estimate) -> Array:
     """East, north and up."""
-    east_north, east_up, north_up = (0.0 if math.isnan(value) else value for value in estimate[9:12])
-    correlations = [[1.0, east_north, east_up], [east_north, 1.0, north_up], [east_up, north_up, 1.0]]
-    return np.outer(estimate[6:9], estimate[6:9]) * correlations
+    (east, north, up), correlations = estimate[6:9], [0.0 if math.isnan(value) else value for value in estimate[9:12]]
+    en, eu, nu = correlations[0] * east * north, correlations[1] * east * up, correlations[2] * north * up
+    return np.array(((east**2, en, eu), (en, north**2, nu), (eu, nu, up**2)))
 
 
 def _chi_square(vector: Array, covariance: Array) -> float:
-    return float(vector @ np.linalg.solve(covariance, vector))
+    (x, y, z), ((xx, _, _), (xy, yy, _), (xz, yz, zz)) = vector.tolist(), covariance.tolist()
+    return chi_square((x, y, z), (xx, xy, yy, xz, yz, zz))

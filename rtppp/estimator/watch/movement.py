@@ -9,41 +9,26 @@ taken to be right, or centimetres off, or anything, as the data decide.
 
 import math
 from copy import copy
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from rtppp.estimator.kalman.update import MOVED
-from rtppp.estimator.watch.hypotheses import Hypotheses, StepEvidence, hypotheses
+from rtppp.estimator.watch.assessment import COVARIANCE, FREE, Assessment, assess
 from rtppp.estimator.watch.witness import STEPS, Witness
 from streams.gpstime import DAY, HOUR, MINUTE
-from streams.kernels import Array, Rows
+from streams.kernels import Rows
 
 KEPT, SPACING, GAP = 14, HOUR, 12 * MINUTE
 GAP_ODDS, USUAL_GAPS, GAP_MEMORY = 0.1, 5, 7 * DAY
 """That an antenna was touched during a gap. A station with more gaps than so many in that time has other causes."""
 STEP_GATE = 20.0  # on χ² with 3 degrees of freedom
-FREE = 2.0**2  # m²
 REST = np.array([0.0005, 0.0005, 0.001]) ** 2
 """m² an hour, east, north and up. It follows loading, and a drift of weeks within a day or two."""
 TIES = ((0.005, 0.6), (0.04, 0.25), (0.3, 0.1), (5.0, 0.05))
 """How far off a reference may be, as a horizontal sigma in m, and the chance of each."""
-TIE_SHAPE, TIED_FOR, HOPELESS = np.array([1.0, 1.0, 2.0]), 2 * DAY, 1e-7
-SURELY_A_STEP = 0.7
-WARINESS = 100.0
-"""On the odds that widen the sigmas: a wrong answer with a small sigma is worse than a right one with a large."""
+TIED_FOR, HOPELESS = 2 * DAY, 1e-7
 _PLAIN = ("times", "gap_odds", "ties", "_gaps", "_began", "_opened")
-
-
-class Assessment(NamedTuple):
-    log_odds: float  # of movement against rest
-    offset: Array  # from the origin, over all hypotheses
-    covariance: Array
-    doubt: Array  # the mean square, by axis, of how far the offset is from where rest would put it
-    moved: Array  # in all, over the steps that are kept
-    moved_sigma: Array
-    step: int | None  # the time of the one step that explains it, unless it may as well be creep
-    oldest: Array  # the mean and the mean square of the movement in the oldest step
 
 
 class Follower:
@@ -90,45 +75,12 @@ class Follower:
                 self.variances[place] = FREE
 
     def weigh(self) -> Assessment:
-        x, covariance, count = self.witness.x, self.witness.covariance, len(self.times) + bool(self.ties)
-        steps = slice(STEPS, STEPS + 3 * count)
-        weight = np.linalg.inv(covariance[steps, steps])
-        gain = covariance[:3, steps] @ weight
-        given = covariance[:3, :3] - gain @ covariance[steps, :3]
-        evidence = StepEvidence(
-            weight - np.eye(3 * count) / FREE, weight @ x[steps], x[:3] - gain @ x[steps], gain, given
-        )
-        families, rest = [], self.variances[:count].flatten()
-        for sigma, chance in self.ties or [[0.0, 1.0]]:
-            if self.ties:
-                rest[:3] = (sigma * TIE_SHAPE) ** 2
-            family = hypotheses(evidence, rest, self.gap_odds)
-            families.append(family._replace(log_weights=family.log_weights + math.log(chance)))
-        all_ = Hypotheses(*map(np.array, zip(*families)))  # [tie, hypothesis]
-        chances = np.exp(all_.log_weights - all_.log_weights.max())
-        chances /= chances.sum()
-        self.ties = [tie for tie, chance in zip(self.ties, chances.sum(axis=1)) if chance > HOPELESS]
-
-        def mean(values: Array) -> Array:
-            return (chances.ravel() @ values.reshape(chances.size, -1)).reshape(values.shape[2:])
-
-        offset, moved = mean(all_.offsets), mean(all_.moved)
-        singles = chances.sum(axis=0)[1 : 1 + len(self.times)]
-        wary = chances * np.r_[1.0, np.full(chances.shape[1] - 1, WARINESS)]
-        misses = all_.offsets - offset
-        moving, resting = (
-            np.logaddexp.reduce(part, axis=None, initial=-np.inf) for part in np.hsplit(all_.log_weights, [1])[::-1]
-        )
-        return Assessment(
-            float(moving - resting),
-            offset,
-            mean(all_.covariances + misses[..., None] * misses[..., None, :]),
-            np.tensordot(wary / wary.sum(), (all_.offsets - all_.offsets[:, :1]) ** 2, 2),
-            moved,
-            np.sqrt(mean((all_.moved - moved) ** 2 + all_.moved_variances)),
-            self.times[int(singles.argmax())] if singles.sum() > SURELY_A_STEP * chances[:, 1:].sum() else None,
-            np.array([mean(all_.oldest), mean(all_.oldest**2)]),
-        )
+        witness, rest = self.witness, self.variances[: len(self.times) + bool(self.ties)].flatten()
+        ties, means = np.array(self.ties or [[0.0, 1.0]]), np.zeros((COVARIANCE + 3, 3))
+        log_odds, step = assess(witness.x, witness.covariance, rest, np.array(self.gap_odds, float), ties, means)
+        self.ties = [tie for tie, (_, chance) in zip(self.ties, ties.tolist()) if chance > HOPELESS]
+        step_time = None if step < 0 else self.times[step]
+        return Assessment._make((log_odds, step_time, *means[:COVARIANCE], means[COVARIANCE:]))
 
     def snapshot(self) -> dict[str, Any]:
         arrays = {"variances": self.variances.tolist(), "dropped": self.dropped.tolist()}
@@ -153,19 +105,20 @@ class Follower:
 
     def _loosen(self, place: int) -> None:
         for axis in range(3):
-            pair = [axis, STEPS + 3 * place + axis]
-            self.witness.covariance[np.ix_(pair, pair)] += FREE
+            step = STEPS + 3 * place + axis
+            pair = slice(axis, step + 1, step - axis)
+            self.witness.covariance[pair, pair] += FREE
 
     def _settle_oldest(self) -> None:
         """Tell the witness what that step most likely was, and forget it."""
         x, covariance, place = self.witness.x, self.witness.covariance, int(bool(self.ties))
-        (mean, square), oldest = self.weigh().oldest, slice(STEPS + 3 * place, STEPS + 3 * place + 3)
-        if (variance := self.variances[place] + square).max() < FREE:
+        found, oldest = self.weigh(), slice(STEPS + 3 * place, STEPS + 3 * place + 3)
+        if (variance := self.variances[place] + found.oldest_square).max() < FREE:
             gain = np.linalg.solve(covariance[oldest, oldest] + np.diag(variance), covariance[oldest]).T
-            x += gain @ (mean - x[oldest])
+            x += gain @ (found.oldest - x[oldest])
             covariance -= gain @ covariance[oldest]
             covariance[:] = (covariance + covariance.T) / 2
-        self.dropped += mean
+        self.dropped += found.oldest
         self._forget(place)
         del self.times[0], self.gap_odds[0]
 

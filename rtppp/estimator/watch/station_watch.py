@@ -22,7 +22,6 @@ from rtppp.estimator.watch.quality import QualityCheck
 from rtppp.estimator.watch.sights import SIGHT, take_sights
 from rtppp.estimator.watch.steering import rehearse_steering
 from rtppp.estimator.watch.window_coordinate import WindowCoordinate
-from rtppp.estimator.watch.witness import Witness
 from rtppp.geodesy import Vector
 from rtppp.solution import Estimate, Event, Solution
 from rtppp.windows import Window
@@ -219,5 +218,5 @@ def rehearse_watch(watch: Watch, seat: Seat, states: Rows, position: Vector) -> 
     _next_turn(1, 1, 1, 1)
     watch.bearing.offset(position, 1)
     _take_sights(seat.links, seat.tracks, states, seat.site, seat.settings, position, sights)
-    Witness(1).see(1, sights, math.inf)
+    watch.lookout.follower.see(1, sights, 0, False)
     rehearse_steering(seat)
