@@ -6,7 +6,6 @@ A checkpoint is the msgpack map {format, version, time, near, crc32, state}, whe
 import fcntl
 import logging
 import os
-import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -14,6 +13,8 @@ from typing import Any, NamedTuple
 
 import msgpack
 
+from rtppp.checksum import crc32
+from rtppp.daemon.checkpoints.swapping import SwappedFiles
 from rtppp.daemon.shards import Shard
 from streams.errors import InputError
 from streams.gpstime import WEEK, utc_text
@@ -23,6 +24,7 @@ SIZE_LIMIT = 64_000_000
 SHARED = "_shared"
 """In place of a station's name: the ephemerides and corrections."""
 _FORMAT = "rtppp checkpoint"
+_BINARY = b"\xc6"  # msgpack's bin 32
 
 log = logging.getLogger(__name__)
 
@@ -62,13 +64,14 @@ class CheckpointStore:
         """`near` is the start of a replay, or None in live operation, where `now` is the time of the data."""
         self.written = 0
         self.errors = 0
-        self._stations = directory / "stations"
-        self._shared = own_folder(directory, shard) / "shared.msgpack"
+        self._stations = str(directory / "stations")
+        self._shared = str(own_folder(directory, shard) / "shared.msgpack")
+        self._files, self._packer = SwappedFiles(), msgpack.Packer()
         self._near = near
         self._now = now
 
     def path(self, name: str) -> Path:
-        return self._shared if name == SHARED else self._stations / f"{name}.msgpack"
+        return Path(self._file(name))
 
     def load(self, name: str) -> Checkpoint | None:
         try:
@@ -94,30 +97,26 @@ class CheckpointStore:
         for path in after:
             with suppress(OSError), path.open("rb") as file:
                 os.fsync(file.fileno())
-        made: set[Path] = set()
-        for name, checkpoint in checkpoints.items():
-            path = self.path(name)
-            partial = path.with_suffix(".partial")
-            try:
-                if path.parent not in made:
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    made.add(path.parent)
-                with partial.open("wb") as file:
-                    file.write(self._pack(checkpoint))
-                    file.flush()
-                    os.fsync(file.fileno())
-                partial.replace(path)
-            except OSError as error:
+        contents = {self._file(name): self._pack(checkpoint) for name, checkpoint in checkpoints.items()}
+        for file_name, error in self._files.replace(contents):
+            if error:
                 self.errors += 1
-                log.error("cannot write checkpoints to %s: %s; the last ones stay", path.parent, error.strerror)
-                with suppress(OSError):
-                    partial.unlink()
+                folder = Path(file_name).parent
+                log.error("cannot write checkpoints to %s: %s; the last ones stay", folder, error.strerror)
             else:
                 self.written += 1
 
-    def _pack(self, checkpoint: Checkpoint) -> bytes:
+    def close(self) -> None:
+        self._files.remove_spares()
+
+    def _file(self, name: str) -> str:
+        return self._shared if name == SHARED else f"{self._stations}/{name}.msgpack"
+
+    def _pack(self, checkpoint: Checkpoint) -> tuple[bytes, bytes]:
+        """The state is not copied. It comes last, so its length takes the place of an empty one's."""
         header = {"format": _FORMAT, "version": VERSION, "time": checkpoint.time, "near": self._near}
-        return msgpack.packb(header | {"crc32": _checksum(*checkpoint), "state": checkpoint.state})
+        head = self._packer.pack(header | {"crc32": _checksum(*checkpoint), "state": b""})
+        return head[:-2] + _BINARY + len(checkpoint.state).to_bytes(4), checkpoint.state
 
     def _parse(self, content: bytes) -> Checkpoint:
         try:
@@ -136,4 +135,4 @@ class CheckpointStore:
 
 
 def _checksum(time: int, state: bytes) -> int:
-    return zlib.crc32(state, zlib.crc32(b"%d" % time))
+    return crc32(state, crc32(b"%d" % time))

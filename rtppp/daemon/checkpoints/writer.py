@@ -42,6 +42,8 @@ class CheckpointWriter:
         if self._writer:
             await self._writer
         self._thread.shutdown()
+        if self.store:
+            self.store.close()
 
     async def _write(self, store: CheckpointStore) -> None:
         while self._unwritten:

@@ -1,4 +1,5 @@
 import multiprocessing
+import os
 import random
 import time
 
@@ -77,6 +78,39 @@ def test_a_failed_write_keeps_the_last_checkpoint(tmp_path, caplog):
     kept.save({"WTZR": SAVED._replace(time=NOW + 1)})
     assert (kept.load("WTZR"), kept.errors) == (SAVED, 1)
     assert "No space left on device" in caplog.text
+
+
+@pytest.mark.parametrize("can_swap", [True, False])
+def test_a_checkpoint_may_grow_and_shrink_and_no_spare_stays(tmp_path, monkeypatch, can_swap):
+    if not can_swap:
+        monkeypatch.setattr("rtppp.daemon.checkpoints.swapping._rename", None)
+    kept = store(tmp_path)
+    for count, size in enumerate((9000, 70_000, 10, 300, 70_000)):
+        saved = {f"A.{number}": Checkpoint(NOW, bytes([count]) * (size + number)) for number in range(70)}
+        kept.save(saved)
+        assert {name: kept.load(name) for name in saved} == saved
+    kept.close()
+    assert sorted((tmp_path / "stations").iterdir()) == sorted(map(kept.path, saved))
+
+
+def test_no_file_is_overwritten_while_a_power_cut_could_make_it_the_checkpoint(tmp_path, monkeypatch):
+    """What a cut leaves under the name is what the folder held when it was last synced, or what it holds now."""
+    kept, on_disk, sync, write = store(tmp_path), [], os.fsync, os.writev
+    kept.save({"WTZR": SAVED})
+
+    def inode():
+        return kept.path("WTZR").stat().st_ino
+
+    def checked_write(file, pieces):
+        assert os.fstat(file).st_ino not in (on_disk[-1], inode())
+        return write(file, pieces)
+
+    on_disk.append(inode())
+    monkeypatch.setattr(os, "fsync", lambda file: (sync(file), on_disk.append(inode())))
+    monkeypatch.setattr(os, "writev", checked_write)
+    for saver in (kept, kept, kept, store(tmp_path), kept):
+        saver.save({"WTZR": SAVED})
+    assert kept.written == 5
 
 
 def test_two_daemons_cannot_share_a_directory(tmp_path):
