@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rtppp.errors import ConfigError
 from streams.gpstime import from_calendar
 
-if TYPE_CHECKING:  # reading a configuration must not wait for numba
+if TYPE_CHECKING:  # reading a configuration must not wait for LLVM
     from rtppp.geodesy import Vector
 
 FRAME_STARTS = {

@@ -1,8 +1,9 @@
 """Everything that [products] names, read once and shared by all stations."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -53,8 +54,8 @@ class Products:
         return pole
 
 
-def load_products(config: Config) -> Products:
-    """Read the files, and say what it costs to go without the usual ones."""
+def load_products(config: Config, systems: Collection[int] | None = None) -> Products:
+    """Read the files, and say what it costs to go without the usual ones. `systems` limits orbits and clocks."""
     named = config.products
     antex = named.antex or tuple(filter(None, [fetched_antex()]))
     gpt = named.gpt or fetched_gpt()
@@ -78,8 +79,8 @@ def load_products(config: Config) -> Products:
         ocean_loading=_read(read_blq, named.ocean_loading) or {},
         atmospheric_tides=_read(read_atmospheric_tides, named.atmospheric_tides) or {},
         loading_series=_read(read_loading_series, named.atmospheric_loading) or {},
-        orbits=_read(read_orbits, named.orbits),
-        clocks=_read(read_clocks, named.clocks),
+        orbits=_read(partial(read_orbits, systems=systems), named.orbits),
+        clocks=_read(partial(read_clocks, systems=systems), named.clocks),
         biases=_read(read_biases, named.biases),
         earth_rotation=_read(read_earth_rotation, named.earth_rotation),
         ionex=_read(read_ionosphere, named.ionosphere),

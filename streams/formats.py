@@ -1,20 +1,14 @@
 """The formats that a source may have, and the one decoder behind live streams, files, `inspect` and `cast`."""
 
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from itertools import chain, compress
-from pathlib import Path
+from collections.abc import Sequence
+from itertools import compress
 from statistics import median_low
 
 from streams.decoding import Content, Decoder, Format
-from streams.errors import InputError
-from streams.gnss import System
 from streams.gpstime import DAY, MINUTE
 from streams.madoca.archive import L6
 from streams.messages import Epoch, Message, StationInfo
-from streams.rinex import Kind, kind, read_navigation, read_observations
-from streams.rinex.header import members
-from streams.rinex.met import read_met
 from streams.rtcm.decoder import RTCM
 from streams.rtcm.routine import Routine, read_routines
 from streams.sbf.decoder import SBF
@@ -202,21 +196,6 @@ def stated_time(beginning: bytes, now: int) -> int | None:
             break
     decoder.flush()
     return decoder.dated or (median_low(decoder.stated.values()) if decoder.stated else None)
-
-
-def read_rinex(
-    path: Path, channels: Mapping[int, int] | None = None, systems: Sequence[System] | None = None
-) -> Iterator[Message]:
-    """The messages of a RINEX file of any kind that can be a source."""
-    match kind(path):
-        case Kind.NAVIGATION:
-            return iter(read_navigation(path))
-        case Kind.MET:
-            return iter(read_met(path))
-        case Kind.CLOCK:
-            raise InputError(f"{path}: a RINEX clock file is a product, not a source; name it under products.clocks")
-    zipped_with_it = read_navigation(path) if members(path, Kind.NAVIGATION) else ()
-    return chain(zipped_with_it, read_observations(path, channels, systems))
 
 
 def compile_kernels() -> None:

@@ -38,6 +38,7 @@ def rtppp(verbose: bool) -> None:
 def main() -> None:
     # Our matrices are small: more BLAS threads would only spin.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would look through every installed package
     gc.set_threshold(50_000)  # at its default of 700, collecting takes a tenth of the start and of a burst of epochs
     try:
         rtppp(prog_name="rtppp")

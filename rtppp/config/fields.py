@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
@@ -20,10 +20,14 @@ class Section(BaseModel):
         extra="forbid",
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
         hide_input_in_errors=True,
         defer_build=True,
     )
+
+    @classmethod
+    def defaults(cls) -> Self:
+        """What an empty table gives, without the milliseconds that building its own validator takes."""
+        return cls.model_construct()
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:

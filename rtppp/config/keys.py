@@ -1,10 +1,13 @@
 """What the schema says of its keys, for the code that reads, explains and documents them."""
 
+import ast
 import difflib
+import inspect
 from collections.abc import Iterable, Iterator
 from enum import Enum
+from itertools import pairwise
 from types import NoneType, UnionType
-from typing import Annotated, Any, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, Literal, Union, cast, get_args, get_origin
 
 from pydantic import BaseModel
 
@@ -34,6 +37,18 @@ def kind_of(parent: Any, key: str | int) -> Any:
     if is_list(parent):
         return plain(get_args(parent)[0])
     return plain(get_args(parent)[1]) if get_origin(parent) is dict else None
+
+
+def meaning(table: Any, key: str) -> str:
+    """The string under a field, in one line. pydantic would read those of all fields from the source at each start."""
+    for owner in table.__mro__:
+        if key in inspect.get_annotations(owner):
+            [definition] = ast.parse(inspect.getsource(owner)).body
+            for field, below in pairwise(cast(ast.ClassDef, definition).body):
+                match field, below:
+                    case ast.AnnAssign(ast.Name(name)), ast.Expr(ast.Constant(str(text))) if name == key:
+                        return " ".join(text.split())
+    return ""
 
 
 def choices(kind: Any) -> tuple[Any, ...]:

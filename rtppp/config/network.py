@@ -1,13 +1,14 @@
 """The sections about connections: [connections] and [recording]."""
 
-from typing import Annotated, Self
+from typing import TYPE_CHECKING, Annotated, Self
 
 from pydantic import Field, field_validator, model_validator
 
 from rtppp.config.fields import FilePath, Many, Section
 from streams.errors import InputError
-from streams.transport.proxy import parse_proxy
-from streams.transport.settings import Settings
+
+if TYPE_CHECKING:  # a run on files must not wait for asyncio and TLS
+    from streams.transport.settings import Settings
 
 Latitude = Annotated[float, Field(ge=-90, le=90)]
 Longitude = Annotated[float, Field(ge=-180, le=360)]
@@ -36,6 +37,8 @@ class ConnectionsConfig(Section):
     @field_validator("proxy")
     @classmethod
     def _proxy_or_none(cls, text: str | None) -> str | None:
+        from streams.transport.proxy import parse_proxy
+
         try:
             return text if text and parse_proxy(text) else None
         except InputError as error:
@@ -48,7 +51,10 @@ class ConnectionsConfig(Section):
         return self
 
     @property
-    def settings(self) -> Settings:
+    def settings(self) -> "Settings":
+        from streams.transport.proxy import parse_proxy
+        from streams.transport.settings import Settings
+
         proxy = parse_proxy(self.proxy, self.no_proxy) if self.proxy else None
         return Settings(**self.model_dump(exclude={"proxy", "no_proxy"}), proxy=proxy)
 

@@ -7,7 +7,7 @@ from typing import Any, get_args
 
 from pydantic import ValidationError
 
-from rtppp.config.keys import all_keys, choices, is_list, is_table, kind_of, nearest
+from rtppp.config.keys import all_keys, choices, is_list, is_table, kind_of, meaning, nearest
 from rtppp.config.schema import Config
 from rtppp.config.values import Location
 
@@ -65,7 +65,7 @@ def _text(found: Mapping[str, Any]) -> str:
     if location == ("stations",):
         return "at least one station is required; add [[stations]] with its name and source"
     if name == "missing" and is_table(parent):
-        return f"missing; add it. {_description(parent, location[-1])}"
+        return f"missing; add it. {meaning(parent, location[-1])}"
     if name in ("missing", "too_long", "tuple_type"):
         items = get_args(parent if name == "missing" else kind)
         return "must be a list in [brackets]" if ... in items else f"must be a list of {len(items)} numbers"
@@ -77,15 +77,11 @@ def _text(found: Mapping[str, Any]) -> str:
     if is_table(kind):
         return f"must be a table, with keys such as {', '.join(list(kind.model_fields)[:3])}"
     if name == "string_pattern_mismatch" and is_table(parent):
-        return f"has a character or a length that is not allowed. {_description(parent, location[-1])}"
+        return f"has a character or a length that is not allowed. {meaning(parent, location[-1])}"
     for start, text in _TEXTS.items():
         if name.startswith(start):
             return text.format(**context)
     return found["msg"].replace("Input should", "must", 1)
-
-
-def _description(table: Any, key: str) -> str:
-    return " ".join((table.model_fields[key].description or "").split())
 
 
 def _unknown(location: Location, table: Any) -> str:

@@ -47,37 +47,37 @@ class StationConfig(Section):
     """The geoid above the ellipsoid, for met files. Default: the coarse value of the GPT grid."""
     sensor: SensorConfig | None = None
     """The station's met sensor."""
-    filter: FilterConfig = FilterConfig()
+    filter: FilterConfig = FilterConfig.defaults()
     """Keys that differ from [filter] at this station."""
-    troposphere: TroposphereConfig = TroposphereConfig()
+    troposphere: TroposphereConfig = TroposphereConfig.defaults()
     """Keys that differ from [troposphere] at this station."""
-    weighting: WeightingConfig = WeightingConfig()
+    weighting: WeightingConfig = WeightingConfig.defaults()
     """Keys that differ from [weighting] at this station."""
 
 
 class Config(Section):
     """A validated configuration. Each station holds its own complete `filter`, `troposphere` and `weighting`."""
 
-    corrections: CorrectionsConfig = CorrectionsConfig()
-    products: ProductsConfig = ProductsConfig()
-    filter: FilterConfig = FilterConfig()
-    troposphere: TroposphereConfig = TroposphereConfig()
-    weighting: WeightingConfig = WeightingConfig()
+    corrections: CorrectionsConfig = CorrectionsConfig.defaults()
+    products: ProductsConfig = ProductsConfig.defaults()
+    filter: FilterConfig = FilterConfig.defaults()
+    troposphere: TroposphereConfig = TroposphereConfig.defaults()
+    weighting: WeightingConfig = WeightingConfig.defaults()
     stations: Many[StationConfig] = Field(min_length=1)
-    network: NetworkConfig = NetworkConfig()
-    monitoring: MonitoringConfig = MonitoringConfig()
-    multipath: MultipathConfig = MultipathConfig()
-    connections: ConnectionsConfig = ConnectionsConfig()
+    network: NetworkConfig = NetworkConfig.defaults()
+    monitoring: MonitoringConfig = MonitoringConfig.defaults()
+    multipath: MultipathConfig = MultipathConfig.defaults()
+    connections: ConnectionsConfig = ConnectionsConfig.defaults()
     recording: RecordingConfig | None = None
     archive: ArchiveConfig | None = None
     mqtt: MqttConfig | None = None
-    http: HttpConfig = HttpConfig()
+    http: HttpConfig = HttpConfig.defaults()
     state: StateConfig | None = None
-    daemon: DaemonConfig = DaemonConfig()
-    output: OutputConfig = OutputConfig()
+    daemon: DaemonConfig = DaemonConfig.defaults()
+    output: OutputConfig = OutputConfig.defaults()
     deliveries: Many[DeliveryConfig] = ()
-    met: MetConfig = MetConfig()
-    replay: ReplayConfig = ReplayConfig()
+    met: MetConfig = MetConfig.defaults()
+    replay: ReplayConfig = ReplayConfig.defaults()
 
     @model_validator(mode="before")
     @classmethod

@@ -1,7 +1,6 @@
 """What a service owes systemd: notifications, and the reading of its credentials. Elsewhere it does nothing."""
 
 import os
-import socket
 from contextlib import suppress
 from pathlib import Path
 
@@ -12,6 +11,8 @@ def notify(*assignments: str) -> None:
     """Send assignments such as READY=1, as in sd_notify(3)."""
     if not (address := os.environ.get("NOTIFY_SOCKET")):
         return
+    import socket
+
     with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
         channel.setblocking(False)
         channel.sendto("\n".join(assignments).encode(), "\0" + address[1:] if address[0] == "@" else address)

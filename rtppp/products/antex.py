@@ -33,6 +33,7 @@ _FOREVER = 2**63 - 1
 _MILLIMETRE = 1e-3
 _LARGEST_VARIATION_MM = 10_000.0
 _BLOCK = re.compile("BLOCK|GLONASS|GALILEO|BEIDOU|QZSS|IRNSS")
+_FREQUENCY = re.compile(rb"([A-Z]?) *(\d+)")
 
 log = logging.getLogger(__name__)
 
@@ -184,7 +185,7 @@ class _Block:
         across = _resampling(angles[0], angles[-1], len(angles), step, ANGLES)
         for section in self.text[self.start : self.end].split(b"END OF FREQUENCY")[:-1]:
             before, _, body = section.partition(b"START OF FREQUENCY")
-            letter, digits = re.findall(rb"([A-Z]?) *(\d+)", before.rpartition(b"\n")[2])[0]
+            letter, digits = _FREQUENCY.findall(before.rpartition(b"\n")[2].strip())[0]
             system, band = SYSTEM_LETTERS.find(letter.decode() or "G"), int(digits)
             if system < 0 or not 0 < band < BANDS or math.isnan(FREQUENCIES[system, band]):
                 continue
@@ -220,7 +221,7 @@ def _grid(rows: list[bytes], columns: int) -> Array:
 
 def _apart(numbers: bytes) -> bytes:
     """A minus sign may touch the number before it."""
-    return re.sub(rb"(?<=\d)-", b" -", numbers)
+    return re.sub(rb"-(?<=\d-)", b" -", numbers)
 
 
 @lru_cache(maxsize=16)

@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from rtppp.products.dcb import NANOSECOND, CodeDifference, is_dcb, read_dcb
+from rtppp.products.parsed_cache import parse_once
 from streams.archives import TEXT_LIMIT, expand, read_beginning, read_lines, wrong_format
 from streams.damage import DamageLog
 from streams.errors import InputError
@@ -57,7 +58,7 @@ def read_biases(paths: Iterable[str | Path]) -> Rows:
     for path in expand(paths):
         beginning, before = read_beginning(path), len(found) + len(bernese)
         if beginning.lstrip().startswith(b"%=BIA"):
-            found += _read_file(path)
+            found += parse_once(path, _parsed, version=1)["rows"].tolist()
         elif is_dcb(beginning):
             bernese += read_dcb(path)
         else:
@@ -69,6 +70,10 @@ def read_biases(paths: Iterable[str | Path]) -> Rows:
     for row in [*found, *_absolute_rows(bernese, {})]:
         rows.setdefault((row[0], *row[3:]), row)
     return np.array(sorted(rows.values(), key=lambda row: row[0]), BIAS)
+
+
+def _parsed(path: Path) -> dict[str, Rows]:
+    return {"rows": np.array([*_read_file(path)], BIAS)}
 
 
 def _read_file(path: Path) -> Iterator[_Row]:

@@ -1,15 +1,15 @@
 """Satellite clocks from RINEX clock files."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.products.satellite_series import NO_TIME, SatelliteSeries, calendar_times, merge, tabulate
-from streams.archives import LINE_LIMIT, expand, read_beginning, read_text
+from rtppp.products.satellite_series import NO_TIME, calendar_times, merge, read_series, tabulate
+from streams.archives import LINE_LIMIT, read_beginning, read_text
 from streams.columns import NO_SATELLITE, Lines
 from streams.damage import WARNING_LIMIT, DamageLog
 from streams.errors import InputError
@@ -21,6 +21,7 @@ from streams.time_systems import known_time_system
 
 TEXT_LIMIT = 1 << 30
 _LARGEST_OFFSET = 0.09  # s; a number that has lost its exponent is larger
+_WIDE_LANE = np.dtype("i8, i8, f8, i8, i8")
 
 
 class WideLaneBias(NamedTuple):
@@ -40,13 +41,14 @@ class Clocks:
     wide_lane: list[WideLaneBias]
 
 
-def read_clocks(paths: Iterable[str | Path]) -> Clocks:
-    parts, wide_lanes = zip(*map(_read_file, expand(paths)))
-    series = merge(parts)
-    return Clocks(series.times, series.satellites, series.values[..., 0], [bias for own in wide_lanes for bias in own])
+def read_clocks(paths: Iterable[str | Path], systems: Collection[int] | None = None) -> Clocks:
+    parts, extras = read_series(paths, _read_file, systems)
+    series, rows = merge(parts), [row for extra in extras for row in extra["wide_lane"].tolist()]
+    wide_lane = [WideLaneBias(satellite, time, cycles, (one, other)) for satellite, time, cycles, one, other in rows]
+    return Clocks(series.times, series.satellites, series.values[..., 0], wide_lane)
 
 
-def _read_file(path: Path) -> tuple[SatelliteSeries, list[WideLaneBias]]:
+def _read_file(path: Path) -> dict[str, Array]:
     expect(Kind.CLOCK, read_beginning(path), path)
     text, damage = read_text(path, TEXT_LIMIT), DamageLog(path)
     header = text[: max(text.find(b"END OF HEADER", 0, LINE_LIMIT), 0)].decode("latin-1").split("\n")
@@ -70,15 +72,17 @@ def _read_file(path: Path) -> tuple[SatelliteSeries, list[WideLaneBias]]:
     usable = whole & ~broken & (satellites >= 0)
     if not usable.any():
         raise InputError(f"{path}: the clock file holds no satellite clock (no AS line); check products.clocks")
-    return tabulate(path, times[usable], satellites[usable], offsets[usable]), list(_wide_lane_biases(header, damage))
+    series = tabulate(path, times[usable], satellites[usable], offsets[usable])
+    return series._asdict() | {"wide_lane": np.array([*_wide_lane_biases(header, damage)], _WIDE_LANE)}
 
 
-def _wide_lane_biases(header: list[str], damage: DamageLog) -> Iterator[WideLaneBias]:
+def _wide_lane_biases(header: list[str], damage: DamageLog) -> Iterator[Array]:
     for number, line in enumerate(header, 1):
         if re.match(r"WL [A-Z]\d\d ", line):  # the early ones, of GPS alone, name no bands
             try:
                 _, name, year, month, day, hour, minute, second, _, cycles, bands = [*line[:60].split(), "0102"][:11]
                 time = from_calendar(int(year), int(month), int(day), int(hour), int(minute), float(second))
-                yield WideLaneBias(satellite_number(name), time, float(cycles), (int(bands[:2]), int(bands[2:])))
+                row = satellite_number(name), time, float(cycles), int(bands[:2]), int(bands[2:])
+                yield np.array(row, _WIDE_LANE)
             except (ValueError, OverflowError):
                 damage.warn(number, "this wide-lane bias is damaged and is left out")

@@ -1,22 +1,26 @@
 """Tables by satellite and time, as orbit and clock files hold them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Collection, Iterable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
+from rtppp.products.parsed_cache import parse_once
+from streams.archives import expand
 from streams.errors import InputError
+from streams.gnss import SLOTS
 from streams.gpstime import DAY, HOUR, MINUTE, SECOND
 from streams.kernels import Array
 from streams.time_systems import to_gps_time
 
 NO_TIME = -1
+_VERSION = 1  # of what the readers of orbits and clocks make of a file
+_MOST_KEPT = 32  # files; an archive's would only push one another out of the cache
 _FREE_CELLS, _CELLS_PER_ROW = 4_000_000, 4  # a table has a cell for every satellite at every time
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class SatelliteSeries:
+class SatelliteSeries(NamedTuple):
     times: Array  # rising
     satellites: Array  # rising
     values: Array  # [satellite, time, quantity]; NaN is missing
@@ -45,6 +49,22 @@ def tabulate(path: Path, times: Array, satellites: Array, values: Array) -> Sate
     table = np.full((len(all_satellites), len(all_times), values.shape[1]), np.nan)
     table[present.cumsum()[satellites[::-1]] - 1, columns[changes.cumsum()[::-1] - 1]] = values[::-1]
     return SatelliteSeries(all_times, all_satellites, table)
+
+
+def read_series(
+    paths: Iterable[str | Path], parse: Callable[[Path], dict[str, Array]], systems: Collection[int] | None
+) -> tuple[list[SatelliteSeries], list[dict[str, Array]]]:
+    """Each file's table, of these systems or of all, and whatever else `parse` gives beside a table's three arrays."""
+    files, parts, extras = expand(paths), [], []
+    for path in files:
+        arrays = parse_once(path, parse, _VERSION) if len(files) <= _MOST_KEPT else parse(path)
+        times, satellites, values = (arrays.pop(name) for name in SatelliteSeries._fields)
+        if systems is not None:
+            wanted = [satellite // SLOTS in systems for satellite in satellites.tolist()]
+            satellites, values = satellites[wanted], values[wanted]
+        parts.append(SatelliteSeries(times, satellites, values))
+        extras.append(arrays)
+    return parts, extras
 
 
 def merge(parts: Sequence[SatelliteSeries]) -> SatelliteSeries:

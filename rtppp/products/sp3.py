@@ -2,14 +2,14 @@
 
 import logging
 import re
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
-from rtppp.products.satellite_series import NO_TIME, SatelliteSeries, calendar_times, merge, tabulate
-from streams.archives import decode, expand, read_beginning, read_text, wrong_format
+from rtppp.products.satellite_series import NO_TIME, calendar_times, merge, read_series, tabulate
+from streams.archives import decode, read_beginning, read_text, wrong_format
 from streams.columns import DAMAGED, NO_SATELLITE, Lines
 from streams.damage import WARNING_LIMIT, DamageLog
 from streams.errors import InputError
@@ -33,16 +33,18 @@ class Orbits:
     frame: str  # as the newest file states it, such as IGS20
 
 
-def read_orbits(paths: Iterable[str | Path]) -> Orbits:
-    parts, frames = zip(*map(_read_file, expand(paths)))
+def read_orbits(paths: Iterable[str | Path], systems: Collection[int] | None = None) -> Orbits:
+    parts, extras = read_series(paths, _read_file, systems)
+    frames = [extra["frame"].item() for extra in extras]
     frame = max(zip(parts, frames), key=lambda pair: pair[0].times[0])[1]
     if len({name[-2:] for name in frames}) > 1:
         log.warning("the orbit files are in different frames: %s", ", ".join(sorted(set(frames))))
     series = merge(parts)
+    parts.clear()  # a year's are large
     return Orbits(series.times, series.satellites, series.values[..., :3] * 1e3, series.values[..., 3] * 1e-6, frame)
 
 
-def _read_file(path: Path) -> tuple[SatelliteSeries, str]:
+def _read_file(path: Path) -> dict[str, Array]:
     if not (first := re.match(rb"\s*(#[a-dA-D ][PV ]\d{4}.*)", beginning := read_beginning(path))):
         raise wrong_format(
             path, beginning, "an SP3 file", "it does not begin with #c or #d and a date", "products.orbits"
@@ -76,7 +78,8 @@ def _read_file(path: Path) -> tuple[SatelliteSeries, str]:
     usable &= ~strays & ~np.isnan(values).all(axis=1)
     if not usable.any():
         raise InputError(f"{path}: the SP3 file holds no position of a GNSS satellite; get a new copy")
-    return tabulate(path, times[usable], satellites[usable], values[usable]), decode(first[1])[46:51].strip()
+    series = tabulate(path, times[usable], satellites[usable], values[usable])
+    return series._asdict() | {"frame": np.array(decode(first[1])[46:51].strip())}
 
 
 def _has_all_epochs(first_line: bytes, epoch_of: Array) -> bool:

@@ -2,10 +2,8 @@
 
 import gc
 import logging
-import multiprocessing
 from collections import Counter
 from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass, field
 from itertools import islice
@@ -25,6 +23,7 @@ from rtppp.sinks import SINKS, OpenSinks
 from rtppp.sky_maps.map_file import maps_directory, require_writable
 from rtppp.solution import Solution
 from streams.errors import InputError
+from streams.gnss import System
 from streams.messages import Ephemeris
 
 log = logging.getLogger(__name__)
@@ -71,8 +70,9 @@ def process(
     global _job, _counts, _shares, _inboxes
     if maps := maps_directory(config, live=False):
         require_writable(maps)
-    _job = _Job(config, load_products(config), directory, start, end)
-    gc.freeze()  # numba's own objects are many, and the collector need not walk them again and again
+    systems = {System.from_letter(letter) for station in config.stations for letter in station.filter.systems}
+    _job = _Job(config, load_products(config, systems), directory, start, end)
+    gc.freeze()  # the objects of the imports are many, and the collector need not walk them again and again
     gc.enable()
     workers = min(workers, len(config.stations))
     if workers > 1 and not _job.products.orbits and not _corrections_have_ephemerides(config):
@@ -80,6 +80,9 @@ def process(
         workers = 1
     if workers == 1:
         return _solve(_job, config, progress, SINKS)
+
+    import multiprocessing
+    from concurrent.futures import ProcessPoolExecutor, wait
 
     context = multiprocessing.get_context("fork")
     _counts, _shares = context.RawArray("q", workers), context.RawArray("d", workers)

@@ -5,12 +5,14 @@ They meet before each comparison, and so before each review, so that each decide
 
 import math
 from collections.abc import Sequence
-from multiprocessing.queues import Queue
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from rtppp.engine import Engine
 from rtppp.satellites.conventions.relativity import Testimony
 from rtppp.troposphere.comparison import PERIOD, SharedSample
+
+if TYPE_CHECKING:
+    from multiprocessing.queues import Queue
 
 
 class Note(NamedTuple):

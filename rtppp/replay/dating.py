@@ -6,10 +6,9 @@ from contextlib import suppress
 from datetime import UTC, datetime
 
 from rtppp.config.schema import Config
-from rtppp.replay.files import FileSource, date_of_recording, files_among
+from rtppp.replay.files import FileSource, files_among
 from streams.errors import InputError
 from streams.gpstime import from_utc
-from streams.transport.recording import recording_start
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +22,9 @@ def approximate_time(config: Config) -> int:
     corrections = _readable([text] for service in config.corrections.services for text in files_among(service.sources))
     if not (recordings := [path for source in stations + corrections for path in source.recordings]):
         return now
+    from rtppp.replay.recordings import date_of_recording  # a run on RINEX need not wait for the decoders
+    from streams.transport.recording import recording_start
+
     known = [time for time in map(recording_start, recordings) if time]
     for source in () if known else stations:
         with suppress(InputError, OSError):

@@ -2,20 +2,14 @@
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
-from itertools import chain, islice
+from itertools import chain
 from pathlib import Path
 
 from streams.archives import expand
-from streams.damage import TroubleLog
-from streams.errors import InputError
-from streams.formats import StreamDecoder, read_rinex, stated_time
 from streams.gnss import System
 from streams.messages import Epoch, Message
 from streams.rinex import Kind, kind, read_observations
-from streams.transport.files import file_pieces
-from streams.transport.recording import recording_start
-
-CHUNK = 1 << 16
+from streams.rinex.sources import read_rinex
 
 
 def files_among(sources: Iterable[str]) -> list[str]:
@@ -23,7 +17,7 @@ def files_among(sources: Iterable[str]) -> list[str]:
 
 
 class FileSource:
-    """Files, folders and globs as one stream. Recordings share a decoder, since a frame may span two of them."""
+    """Files, folders and globs as one stream."""
 
     def __init__(self, patterns: Sequence[str]) -> None:
         self.kinds = {path: kind(path) for path in expand(patterns)}
@@ -55,32 +49,24 @@ class FileSource:
     def _batches(
         self, near: int, channels: Mapping[int, int] | None, systems: Sequence[System] | None
     ) -> Iterator[Iterable[Message]]:
-        decoder, troubles = None, TroubleLog(self.recordings[0] if self.recordings else "")
+        recording = None
         for path in self.paths:
             if self.kinds[path]:
                 yield read_rinex(path, channels, systems)
                 continue
-            decoder = decoder or StreamDecoder(near)
-            if start := recording_start(path):  # days may lie between two files
-                decoder.expect(start)
-            for chunk in file_pieces(path, CHUNK):
-                yield decoder.feed(chunk)
-                self._done += len(chunk)
-                troubles.tell(decoder.troubles())
-        if decoder:
-            yield decoder.flush()
-            if not decoder.frames:
-                raise InputError(f"{self.recordings[0]}: holds neither RTCM 3 nor RINEX, SBF or UBX; check the path")
+            from rtppp.replay.recordings import RecordedStream  # a run on RINEX need not wait for the decoders
+
+            recording = recording or RecordedStream(path, near)
+            for size, messages in recording.read(path):
+                yield messages
+                self._done += size
+        if recording:
+            yield from recording.finish()
 
     def _place(self, path: Path) -> tuple[bool, int]:
         """Navigation first, then observations by their first epoch. Others stay in the order given."""
         among_several = self.kinds[path] is Kind.OBSERVATION and len(self.kinds) > 1
         return self.kinds[path] is not Kind.NAVIGATION, (_first_epoch(path) or 0) if among_several else 0
-
-
-def date_of_recording(path: Path, now: int) -> int | None:
-    """By the weeks that its first messages state."""
-    return stated_time(b"".join(islice(file_pieces(path, CHUNK), 16)), now)
 
 
 def _first_epoch(path: Path) -> int | None:

@@ -73,7 +73,9 @@ class Constellation:
         self._frame_reported = False
 
     def include(self, systems: Iterable[System]) -> None:
-        wanted = np.isin(np.arange(MODELLED) // SLOTS, list(systems))
+        wanted = np.zeros(MODELLED, bool)
+        for system in systems:
+            wanted[system * SLOTS : (system + 1) * SLOTS] = True
         wanted[self._satellites] = True
         if wanted.sum() > len(self._satellites):
             self._satellites, self._vehicles = np.flatnonzero(wanted), None

@@ -22,7 +22,9 @@ def _bch(information: int) -> int:
     return rest
 
 
-_PARITY = [_bch(information) for information in range(1 << 11)]
+_PARITY = [0]
+for _bit in map(_bch, (1 << place for place in range(11))):  # the code is linear
+    _PARITY += [parity ^ _bit for parity in _PARITY]
 
 
 def _information(page: int, words: int) -> int | None:

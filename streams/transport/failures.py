@@ -2,8 +2,6 @@
 
 import errno
 import os
-import socket
-import ssl
 from enum import Enum
 
 from streams.errors import InputError
@@ -40,6 +38,9 @@ class SourceError(InputError):
 
 def explain(error: OSError, address: Address) -> SourceError:
     """What the system's failure to connect means to a user."""
+    import socket
+    import ssl
+
     if isinstance(error, socket.gaierror):
         return SourceError(Cause.UNRESOLVED, f"the name {address.host} does not resolve: check its spelling and DNS")
     if isinstance(error, ssl.SSLCertVerificationError):
@@ -65,6 +66,8 @@ def explain(error: OSError, address: Address) -> SourceError:
 
 
 def reason(error: BaseException) -> str:
+    import ssl
+
     if isinstance(error, OSError) and not isinstance(error, ssl.SSLError) and (error.errno or 0) > 0:
         return os.strerror(error.errno or 0).lower()
     return str(error) or type(error).__name__

@@ -5,7 +5,7 @@ from enum import Enum
 from pathlib import Path
 from typing import get_args
 
-from rtppp.config.keys import choices, is_list, is_table, kind_of
+from rtppp.config.keys import choices, is_list, is_table, kind_of, meaning
 from rtppp.config.schema import Config
 
 PAGE = Path(__file__).parents[2] / "docs" / "configuration.md"
@@ -62,8 +62,8 @@ def page():
             lines += ["Without this table the feature is off.", ""]
         lines += ["| Key | Values | Default | Meaning |", "|---|---|---|---|"]
         for name, field in table.model_fields.items():
-            meaning = " ".join((field.description or "").split()).replace("|", "\\|")
-            lines.append(f"| `{name}` | {values(kind_of(table, name), field)} | {default(field)} | {meaning} |")
+            text = meaning(table, name).replace("|", "\\|")
+            lines.append(f"| `{name}` | {values(kind_of(table, name), field)} | {default(field)} | {text} |")
     return PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK + "\n".join(lines) + "\n"
 
 

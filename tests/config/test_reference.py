@@ -3,6 +3,7 @@ import tomllib
 
 import pytest
 
+from rtppp.config.keys import meaning
 from rtppp.config.loading import config_from_table, load_config
 from rtppp.config.starter import variables
 from tests.config.reference import PAGE, page, tables
@@ -16,8 +17,8 @@ def test_the_reference_is_in_step_with_the_schema():
 
 
 def test_every_key_has_a_description():
-    fields = [(heading, *item) for heading, table, _ in tables() for item in table.model_fields.items()]
-    assert [(heading, name) for heading, name, field in fields if not field.description] == []
+    fields = [(heading, table, name) for heading, table, _ in tables() for name in table.model_fields]
+    assert [(heading, name) for heading, table, name in fields if not meaning(table, name)] == []
 
 
 @pytest.mark.parametrize("path", EXAMPLES, ids=lambda path: path.name)

@@ -119,7 +119,7 @@ def _read(pattern: str, now: int) -> tuple[str | None, "Survey"]:
 
 
 def _read_rinex(paths: list[Path], now: int) -> "Survey":
-    from streams.formats import read_rinex
+    from streams.rinex.sources import read_rinex
     from streams.survey import Survey
 
     survey = Survey(now)

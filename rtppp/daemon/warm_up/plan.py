@@ -11,8 +11,9 @@ from rtppp.estimator import warm_up as estimator
 from rtppp.estimator.warm_up import Rehearsal
 from rtppp.troposphere.weather.model import rehearse_rays
 from streams.columns import Lines
-from streams.formats import FORMATS, read_rinex, rehearse_format
+from streams.formats import FORMATS, rehearse_format
 from streams.rinex.observation_writer import rehearse_writer
+from streams.rinex.sources import read_rinex
 
 _RINEX = f"""\
 {"3.0                 COMPACT RINEX FORMAT":60}CRINEX VERS   / TYPE

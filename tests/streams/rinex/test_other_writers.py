@@ -8,10 +8,10 @@ import pytest
 
 from streams.archives import read_text
 from streams.errors import InputError
-from streams.formats import read_rinex
 from streams.gpstime import from_calendar
 from streams.messages import Ephemeris, StationInfo
 from streams.rinex import Kind, kind, read_navigation, read_observations
+from streams.rinex.sources import read_rinex
 from tests.needs import shared
 from tests.streams.rinex.test_observations import (
     G05,
