@@ -1,9 +1,11 @@
 """The `rtppp` command."""
 
+import atexit
 import gc
 import logging
 import os
 import sys
+from contextlib import suppress
 
 import click
 
@@ -40,8 +42,23 @@ def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # it would look through every installed package
     gc.set_threshold(50_000)  # at its default of 700, collecting takes a tenth of the start and of a burst of epochs
+    succeeded = False
+
+    @atexit.register  # before any library can, so that it runs after theirs
+    def leave_at_once() -> None:
+        """Python would take every module apart first, which is a tenth of a short run."""
+        if succeeded:
+            with suppress(OSError, ValueError, AttributeError):  # it then reports a full or closed output as usual
+                logging.shutdown()
+                sys.stdout.flush()
+                sys.stderr.flush()
+                os._exit(0)
+
     try:
         rtppp(prog_name="rtppp")
+    except SystemExit as ending:
+        succeeded = not ending.code
+        raise
     except (InputError, OSError) as error:
         click.echo(f"error: {cause(error)}", err=True)
         sys.exit(exit_code(error))
