@@ -3,6 +3,6 @@
 try:  # ten times as fast as zlib's, where there is a wheel of it
     from isal.isal_zlib import crc32
 except ImportError:
-    from zlib import crc32  # type: ignore[assignment]
+    from zlib import crc32
 
 __all__ = ["crc32"]

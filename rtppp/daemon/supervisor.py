@@ -48,8 +48,6 @@ TICK_S = 0.25
 FINISH_S = 20.0
 DRAIN_S = 5.0
 """How long the workers, and then the broker, may take at the end."""
-BOARD_PATIENCE_S = 1.0
-"""For how long the page gives way to the broker."""
 RECENT_S = 60.0
 """For how long skipped epochs count as a problem."""
 _RELOADABLE = ("stations", "network", "connections", *OVERRIDABLE)
@@ -136,8 +134,7 @@ class Supervisor:
         while not stop.is_set():
             await asyncio.sleep(TICK_S)
             heap.tick()
-            self.sources.tick(now := time.monotonic())
-            self.board.catch_up(now - BOARD_PATIENCE_S if self.is_busy() else now)
+            self.sources.tick(time.monotonic())
             for worker in self._workers:
                 if worker.done():
                     worker.result()
@@ -221,7 +218,6 @@ class Supervisor:
 
     async def _drain(self) -> None:
         assert self.publisher
-        self.board.catch_up(math.inf)
         await self.publisher.drain(DRAIN_S)
         if left := len(self.publisher.queue) + len(self.publisher.outbox.withheld.queue):
             fate = "kept for the next start" if self.config.state else "lost, as there is no [state]"
@@ -241,9 +237,8 @@ class Supervisor:
         if self.publisher:
             self.publisher.publish(results.publications)
         now = time.monotonic()
-        for _, arrival in results.solutions:
-            self.latencies.add(now - arrival)
-        self.board.take(results.solutions, now, may_wait=results.busy)
+        self.latencies.add([now - arrival for _, arrival in results.solutions])
+        self.board.take(results.solutions, now)
         self.network.note_causes(results.causes)
         self.sinks.write([solution for solution, _ in results.solutions], results.settled)
         self._published.save()
@@ -270,7 +265,7 @@ class Supervisor:
         return [
             {
                 "name": source_name(source),
-                "address": source.address.label,
+                "address": source.label,
                 "stations": [station.config.name for station in source.stations],
                 "connected": source.health.connected,
                 "bytes": source.health.bytes,

@@ -17,7 +17,7 @@ from rtppp.monitoring.series import station_series
 from rtppp.monitoring.standing import DEGRADED, MOST_NOTABLE, NOTABLE, StationStanding
 from rtppp.monitoring.together import CommonShift, judge
 from rtppp.outputs.messages import SCHEMA, Message, coordinates_message, event_message
-from rtppp.outputs.sink import SinkMetric
+from rtppp.outputs.sink import Column, SinkMetric
 from rtppp.solution import EventKind, Solution
 from streams.errors import InputError
 from streams.gpstime import MINUTE, utc_text
@@ -66,11 +66,23 @@ class NetworkStanding:
             self.stations.setdefault(standing.name, standing).tolerance = standing.tolerance
         return last_events
 
-    def add(self, solution: Solution) -> None:
-        standing = self.stations[solution.station]
-        standing.doubts = solution.doubts
-        if solution.converged:
-            standing.position, standing.offset = solution.estimate[:3], solution.offset
+    def add_all(self, solutions: Iterable[Solution]) -> None:
+        stations, earliest, latest = self.stations, *self._unjudged()
+        for solution in solutions:
+            standing = stations[solution.station]
+            standing.doubts = solution.doubts
+            if solution.converged:
+                standing.position, standing.offset = solution.estimate[:3], solution.offset
+            is_out = standing.out_since is not None or solution.out_of_tolerance_since
+            if is_out or solution.events or solution.windows or not earliest < solution.time < latest:
+                self._take_news(standing, solution)
+                earliest, latest = self._unjudged()
+
+    def _unjudged(self) -> tuple[int, int]:
+        """The times between which the last judgement holds."""
+        return self._judged - 60 * JUDGING_INTERVAL, self._judged + JUDGING_INTERVAL
+
+    def _take_news(self, standing: StationStanding, solution: Solution) -> None:
         left = standing.out_since is None and solution.out_of_tolerance_since and not self.common
         if standing.out_since and not solution.out_of_tolerance_since:
             # A station that has lost its checkpoint must show that it is back.
@@ -84,7 +96,8 @@ class NetworkStanding:
                 standing.events = [event_message(solution, event), *standing.events[: MOST_NOTABLE - 1]]
         for window in solution.windows:
             standing.window = coordinates_message(window)
-        if left or not -60 * JUDGING_INTERVAL < solution.time - self._judged < JUDGING_INTERVAL:
+        earliest, latest = self._unjudged()
+        if left or not earliest < solution.time < latest:
             self._judge(solution.time)
 
     def series(self, station: StationConfig, days: float) -> dict[str, Any]:
@@ -107,24 +120,31 @@ class NetworkStanding:
             self.stations[name].causes = causes[name]
 
     def metrics(self) -> Iterator[SinkMetric]:
-        stations = [({"station": name}, standing) for name, standing in self.stations.items()]
+        names, standings = tuple(self.stations), list(self.stations.values())
         for index, axis in enumerate(_AXES):
-            samples = [(labels, standing.offset[index]) for labels, standing in stations]
-            yield SinkMetric(f"station_{axis}_offset_meters", f"Offset from the reference, {axis}.", samples)
+            offsets = Column("station", names, [standing.offset[index] for standing in standings])
+            yield SinkMetric(f"station_{axis}_offset_meters", f"Offset from the reference, {axis}.", [offsets])
         text = "1 while the station is out of tolerance, unless the whole network is."
-        yield SinkMetric("station_out_of_tolerance", text, [(labels, standing.moved) for labels, standing in stations])
+        yield SinkMetric(
+            "station_out_of_tolerance", text, [Column("station", names, [each.moved for each in standings])]
+        )
         text = "1 while all stations seem to have moved together."
         yield SinkMetric("network_common_movement", text, [({}, self.common is not None)])
-        windows = [(labels, standing.window) for labels, standing in stations if standing.window]
+        windows = {standing.name: standing.window for standing in standings if standing.window}
         for name, key, whole, text in _WINDOW_METRICS:
-            samples = [
-                (labels, window[key] / (window[whole] if whole else 1))
-                for labels, window in windows
+            values = [
+                window[key] / (window[whole] if whole else 1)
                 if window[key] is not None and (not whole or window[whole])
+                else math.nan
+                for window in windows.values()
             ]
-            yield SinkMetric(f"station_window_{name}", f"Of the last window: {text[0].lower()}{text[1:]}", samples)
+            text = f"Of the last window: {text[0].lower()}{text[1:]}"
+            yield SinkMetric(f"station_window_{name}", text, [Column("station", tuple(windows), values)])
         flags = [
-            (labels | {"measure": name}, 1.0) for labels, w in windows for name in DEGRADED if name in w["degraded"]
+            ({"station": name, "measure": measure}, 1.0)
+            for name, window in windows.items()
+            for measure in window["degraded"]
+            if measure in DEGRADED
         ]
         yield SinkMetric("station_degraded", "1 for each measure of the last window that falls off the past.", flags)
 

@@ -3,6 +3,7 @@
 It is judged where all stations' solutions meet, so it does not matter which process solved which station.
 """
 
+import math
 from collections.abc import Iterable
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ def judge(standings: Iterable[StationStanding], held: bool = False) -> CommonShi
     known = []
     for standing in standings:
         standing.excused = False
-        if np.isfinite(sum(standing.offset) + sum(standing.position)):
+        if math.isfinite(sum(standing.offset) + sum(standing.position)):
             known.append(standing)
     if len(known) < FEWEST or all(standing.out_since is None for standing in known):
         return None

@@ -5,12 +5,24 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar, NamedTuple, Self, TypeAlias
 
+from numpy.typing import ArrayLike
+
 from rtppp.config.schema import Config
 from rtppp.outputs.messages import Message
 from rtppp.solution import Solution
 from rtppp.windows import Window
 
-Samples: TypeAlias = Iterable[tuple[dict[str, str], float]]
+
+class Column(NamedTuple):
+    """Samples that differ in only one label. Thousands take a tenth of the time this way."""
+
+    label: str
+    names: tuple[str, ...]  # its values
+    values: ArrayLike
+    others: tuple[tuple[str, str], ...] = ()  # the labels that all have
+
+
+Samples: TypeAlias = Iterable[tuple[dict[str, str], float] | Column]
 """Labels and value. A NaN is left out."""
 
 

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from prometheus_client.parser import text_string_to_metric_families
 
 from rtppp.config.loading import load_config
+from rtppp.daemon.monitoring.metric_text import render
 from rtppp.daemon.monitoring.page import StatusBoard
 from rtppp.geodesy import from_geodetic, local_axes
 from rtppp.monitoring.history.schema import history_path
@@ -30,7 +32,8 @@ def board_of(offsets):
 
 
 def gauge(board, name):
-    return [value for metric in board.network.metrics() if metric.name == name for _, value in metric.samples]
+    lines = b"".join(piece for metric in board.network.metrics() if metric.name == name for piece in render(*metric))
+    return [sample.value for family in text_string_to_metric_families(lines.decode()) for sample in family.samples]
 
 
 @pytest.mark.parametrize(

@@ -39,7 +39,7 @@ class Source:
     """One connection's users, and how it fares."""
 
     def __init__(self, address: Address, pool: WorkerPool) -> None:
-        self.address = address
+        self.address, self.label = address, address.label
         self.health = Health()
         self.valve = Valve()
         self.stations: list[SupervisedStation] = []
@@ -79,7 +79,6 @@ class Source:
 class GnssSource(Source):
     def __init__(self, address: Address, pool: WorkerPool, clock: StreamClock) -> None:
         super().__init__(address, pool)
-        self._label = address.label
         self._clock = clock
         self._decoder = StreamDecoder(clock.near())
         self._heard = 0.0
@@ -209,9 +208,9 @@ class GnssSource(Source):
                 self._idle_since = math.inf if isinstance(message, Epoch) else self._idle_since
                 arrivals += [(station, message) for station in self.stations]
             elif rank is not None:
-                pool.correct(message, rank, self._label, arrival)
+                pool.correct(message, rank, self.label, arrival)
             elif not isinstance(message, SsrMessage | Vtec):
-                pool.share(message, self._label, arrival)
+                pool.share(message, self.label, arrival)
         if arrivals:
             pool.observe_all(arrivals, arrival)
         self._after_routing(messages)

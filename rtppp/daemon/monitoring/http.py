@@ -1,13 +1,12 @@
 """The HTTP server: /metrics, /healthz, /readyz and the status page."""
 
-import asyncio
-import time
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING
 
 from aiohttp import web
 
+from rtppp.daemon.monitoring.giving_way import giving_way
 from rtppp.daemon.monitoring.metrics import exposition
 from rtppp.daemon.monitoring.page import routes
 from rtppp.daemon.monitoring.ports import Port
@@ -15,20 +14,19 @@ from rtppp.daemon.monitoring.ports import Port
 if TYPE_CHECKING:
     from rtppp.daemon.supervisor import Supervisor
 
-SCRAPE_PATIENCE_S = 1.0
-"""For how long in all a scrape gives way to solving."""
+_METRICS_TYPE = "text/plain; version=0.0.4; charset=utf-8"
 
 
 @asynccontextmanager
 async def serving(daemon: "Supervisor", port: Port) -> AsyncIterator[None]:
-    async def metrics(_: web.Request) -> web.Response:
-        pieces, patience = [], time.monotonic() + SCRAPE_PATIENCE_S
-        for piece in exposition(daemon):
-            pieces.append(piece)
-            await asyncio.sleep(0)
-            while daemon.is_busy() and time.monotonic() < patience:  # noqa: ASYNC110
-                await asyncio.sleep(0.02)
-        return web.Response(body=b"".join(pieces), headers={"Content-Type": "text/plain; version=0.0.4; charset=utf-8"})
+    async def metrics(request: web.Request) -> web.StreamResponse:
+        """Sent as it is made, since thousands of stations make megabytes."""
+        response = web.StreamResponse(headers={"Content-Type": _METRICS_TYPE})
+        with suppress(ConnectionError):
+            await response.prepare(request)
+            async for piece in giving_way(exposition(daemon) if request.method == "GET" else (), daemon.is_busy):
+                await response.write(piece)
+        return response
 
     async def health(_: web.Request) -> web.Response:
         problems = daemon.problems()
@@ -43,7 +41,7 @@ async def serving(daemon: "Supervisor", port: Port) -> AsyncIterator[None]:
     application = web.Application()
     application.add_routes([web.get("/metrics", metrics), web.get("/healthz", health), web.get("/readyz", readiness)])
     if port.has_page:
-        application.add_routes(routes(daemon.board))
+        application.add_routes(routes(daemon.board, daemon.is_busy))
     runner = web.AppRunner(application, access_log=None, shutdown_timeout=1.0)
     await runner.setup()
     try:

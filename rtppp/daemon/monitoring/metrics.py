@@ -3,29 +3,30 @@
 import asyncio
 import math
 import time
-from bisect import bisect_left
-from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache
-from itertools import accumulate
+from bisect import bisect_right
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import lru_cache, partial
+from itertools import accumulate, chain
 from operator import attrgetter
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from prometheus_client import PROCESS_COLLECTOR, ProcessCollector, generate_latest
 from prometheus_client.core import HistogramMetricFamily, Metric
 
 from rtppp import __version__
 from rtppp.daemon.monitoring.metric_text import render
 from rtppp.doubts import doubt_named
-from rtppp.outputs.sink import Samples
-from rtppp.solution import EventKind, Status
+from rtppp.outputs.sink import Column, Samples
+from rtppp.solution import EventKind, Solution, Status
 from streams.gpstime import to_utc
 
 if TYPE_CHECKING:
     from rtppp.daemon.supervisor import Supervisor
 
 _LATENCY_BOUNDS_S = (0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5, 1.0, 2.5, 5.0, 10.0, 30.0, math.inf)
-_to_utc = lru_cache(maxsize=16)(to_utc)
-_STATUSES = [(status, {"status": status.value}) for status in Status]
+_ALARMING = (EventKind.DISPLACEMENT, EventKind.DRIFT, EventKind.ANTENNA_CHANGE, EventKind.RESET)
+"""A counter that appears with the value 1 shows no increase, so those that alerts read are there from the start."""
 
 # Each is a name, the attribute that holds the value, and the help. A name that ends in _total is a counter.
 _STATION = (
@@ -89,9 +90,14 @@ class Latencies:
         self.counts = [0] * len(_LATENCY_BOUNDS_S)
         self.sum_s = 0.0
 
-    def add(self, latency_s: float) -> None:
-        self.counts[bisect_left(_LATENCY_BOUNDS_S, latency_s)] += 1
-        self.sum_s += latency_s
+    def add(self, latencies_s: list[float]) -> None:
+        ordered, below = sorted(latencies_s), 0
+        for bucket, bound_s in enumerate(_LATENCY_BOUNDS_S):
+            within = bisect_right(ordered, bound_s)
+            self.counts[bucket], below = self.counts[bucket] + within - below, within
+            if within == len(ordered):
+                break
+        self.sum_s += sum(ordered)
 
 
 class _Families:
@@ -111,13 +117,8 @@ def exposition(daemon: "Supervisor") -> Iterator[bytes]:
     text = "From the arrival of an epoch to its solution's entry in the queue, for all stations."
     histogram = HistogramMetricFamily("rtppp_solution_latency_seconds", text, list(buckets), daemon.latencies.sum_s)
     yield generate_latest(_Families(histogram))
-    for name, text, samples in (
-        *_of_daemon(daemon),
-        *_of_sources(daemon),
-        *_of_stations(daemon),
-        *daemon.network.metrics(),
-        *daemon.sinks.metrics(),
-    ):
+    groups = _of_daemon(daemon), _of_sources(daemon), _of_stations(daemon)
+    for name, text, samples in chain(*groups, daemon.network.metrics(), daemon.sinks.metrics()):
         yield from render(f"rtppp_{name}", text, samples)
 
 
@@ -163,69 +164,76 @@ def _of_daemon(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
         yield from _from_table("checkpoint", _CHECKPOINT, [({}, daemon.checkpoints.store)])
 
 
+def _columns(
+    label: str, table: Sequence[tuple[str, str, str]], names: tuple[str, ...], holders: Iterable[object]
+) -> Iterator[tuple[str, str, Samples]]:
+    """The table's metrics of many holders, each of which is visited once."""
+    rows = chain.from_iterable(map(attrgetter(*(attribute for _, attribute, _ in table)), holders))
+    columns = np.fromiter(rows, float).reshape(-1, len(table)).T
+    for (name, _, text), values in zip(table, columns):
+        yield f"{label}_{name}", text, [Column(label, names, values)]
+
+
+def _by_key(
+    names: tuple[str, ...], counts: Sequence[Mapping[Any, int]], label: str, always: Sequence[str] = ()
+) -> Samples:
+    """A column for each key that any station has counted."""
+    for key in sorted(set(always).union(*counts)):
+        absent = 0 if key in always else math.nan
+        yield Column("station", names, [each.get(key, absent) for each in counts], ((label, str(key)),))
+
+
 def _of_sources(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
-    sources = [({"source": source.address.label}, source) for source in daemon.sources]
-    yield from _from_table("source", _SOURCE, list(sources))
+    sources = list(daemon.sources)
+    labels = tuple(source.label for source in sources)
+    yield from _columns("source", _SOURCE, labels, sources)
     failures = (
-        (labels | {"cause": cause.value}, count)
-        for labels, source in sources
+        ({"source": label, "cause": cause.value}, count)
+        for label, source in zip(labels, sources)
+        if source.health.failures
         for cause, count in list(source.health.failures.items())
     )
     yield "source_failures_total", "Connections that failed or ended, by cause.", failures
 
 
 def _of_stations(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
-    stations = [({"station": name}, station) for name, station in daemon.pool.stations.items()]
-    solved = [(labels, station) for labels, station in stations if station.latest]
-    yield from _from_table("station", _STATION, list(stations))
-    yield from _from_table("station", _SOLUTION, list(solved))
-    yield (
-        "station_silence_seconds",
-        "Wall-clock time since the last solution, or since the station was added.",
-        _each(stations, lambda station: time.monotonic() - station.heard),
-    )
-    yield (
-        "station_last_solution_timestamp_seconds",
-        "The epoch of the last solution, in Unix time.",
-        _each(solved, lambda station: _to_utc(station.latest.time).timestamp()),
-    )
-    statuses = (
-        (labels | label, status is latest.status)
-        for labels, station in solved
-        if (latest := station.latest)
-        for status, label in _STATUSES
-    )
+    names, stations = tuple(daemon.pool.stations), list(daemon.pool.stations.values())
+    yield from _columns("station", _STATION, names, stations)
+    solved = [station for station in stations if station.latest]
+    yield from _columns("station", _SOLUTION, tuple(station.name for station in solved), solved)
+    yield from _of_solutions([station.latest for station in stations if station.latest])
+    now, text = time.monotonic(), "Wall-clock time since the last solution, or since the station was added."
+    yield "station_silence_seconds", text, [Column("station", names, [now - station.heard for station in stations])]
+    rejections = _by_key(names, [station.rejections for station in stations], "reason")
+    yield "station_rejections_total", "Satellites or observations left out of an epoch, by reason.", rejections
+    events = _by_key(names, [station.events for station in stations], "event", _ALARMING)
+    yield "station_events_total", "Events, by kind.", events
+
+
+def _of_solutions(latest: list[Solution]) -> Iterator[tuple[str, str, Samples]]:
+    column = partial(Column, "station", tuple(each.station for each in latest))
+    times = column([_unix_seconds(each.time) for each in latest])
+    yield "station_last_solution_timestamp_seconds", "The epoch of the last solution, in Unix time.", [times]
+    statuses = (column([each.status is status for each in latest], (("status", status.value),)) for status in Status)
     yield "station_status", "1 for the status of the last solution, 0 for the others.", statuses
     departures = (
-        (labels | {"against": other}, departure)
-        for labels, station in solved
-        if (latest := station.latest)
-        for other, departure in zip(("neighbours", "model"), latest.ztd_departures)
+        column([each.ztd_departures[place] for each in latest], (("against", other),))
+        for place, other in enumerate(("neighbours", "model"))
     )
     yield "station_ztd_departure_meters", "Running mean of ZTD less the neighbours' or the weather model's.", departures
     doubts = (
-        (labels | {"doubt": doubt, "gravity": doubt_named(doubt).gravity.name.lower()}, 1)
-        for labels, station in solved
-        if station.latest
-        for doubt in station.latest.doubts
+        column(
+            [1 if doubt in each.doubts else math.nan for each in latest],
+            (("doubt", doubt), ("gravity", doubt_named(doubt).gravity.name.lower())),
+        )
+        for doubt in sorted(set().union(*(each.doubts for each in latest)))
     )
     yield "station_doubt", "1 for each doubt of the last solution.", doubts
-    rejections = (
-        (labels | {"reason": reason}, count)
-        for labels, station in stations
-        for reason, count in station.rejections.items()
-    )
-    yield "station_rejections_total", "Satellites or observations left out of an epoch, by reason.", rejections
-    # A counter that appears with the value 1 shows no increase, so those that alerts read are there from the start.
-    alarming = {
-        kind.value: 0 for kind in (EventKind.DISPLACEMENT, EventKind.DRIFT, EventKind.ANTENNA_CHANGE, EventKind.RESET)
-    }
-    events = (
-        (labels | {"event": str(kind)}, count)
-        for labels, station in stations
-        for kind, count in (alarming | station.events).items()
-    )
-    yield "station_events_total", "Events, by kind.", events
+
+
+@lru_cache(maxsize=16)
+def _unix_seconds(epoch_time: int) -> float:
+    return to_utc(epoch_time).timestamp()
 
 
 def _usage(pid: int) -> tuple[float, float] | None:

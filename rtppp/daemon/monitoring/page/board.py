@@ -2,15 +2,15 @@
 
 import asyncio
 import math
-from collections import defaultdict, deque
-from collections.abc import Callable, Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
 from pathlib import Path
 from time import monotonic, time
 from typing import Any
 
 from rtppp.config.schema import StationConfig
-from rtppp.daemon.monitoring.page.history import History
+from rtppp.daemon.monitoring.page.history import Histories
 from rtppp.daemon.monitoring.page.learned_sky import learned_sky
 from rtppp.daemon.monitoring.page.vapour import VapourTrend
 from rtppp.geodesy import to_geodetic
@@ -21,10 +21,8 @@ from rtppp.outputs.messages import OFFSET_KEYS, SCHEMA, Message, event_message, 
 from rtppp.solution import Solution, Status
 from streams.errors import InputError
 from streams.gnss import satellite_name
-from streams.gpstime import MINUTE, SECOND, utc_text
+from streams.gpstime import SECOND, utc_text
 
-SPANS = {"recent": (600, SECOND), "day": (720, 2 * MINUTE)}
-"""The samples that each history keeps, and the least step between them."""
 EVENTS = 20
 SILENT_S = 30.0
 """A station is silent after this long without a solution, or after three of its intervals if that is longer."""
@@ -46,13 +44,14 @@ _SKY = ["satellite", "azimuth", "elevation", "phase_residual", "code_residual", 
 
 
 class _Station:
-    def __init__(self, config: StationConfig, standing: StationStanding, events: Iterable[Message]) -> None:
-        self.config, self.standing = config, standing
-        self.histories = {span: History(*size) for span, size in SPANS.items()}
-        self.events: deque[Message] = deque(events, maxlen=EVENTS)
+    __slots__ = ("config", "events", "heard", "interval_s", "latency_s", "latest", "row", "standing", "vapour")
+
+    def __init__(self, config: StationConfig, standing: StationStanding, events: Iterable[Message], row: int) -> None:
+        self.config, self.standing, self.row = config, standing, row
+        self.events = list(events)[:EVENTS]
         self.vapour = VapourTrend()
         self.latest: Solution | None = None
-        self.latency_s: float | None = None
+        self.latency_s = math.nan
         self.heard = 0.0
         self.interval_s = SILENT_S
 
@@ -122,8 +121,8 @@ class StatusBoard:
         self._maps = maps
         self.network = network or NetworkStanding()
         self._stations: dict[str, _Station] = {}
+        self._histories = Histories()
         self._add_stations(list(stations))
-        self._waiting: deque[tuple[float, list[tuple[Solution, float]]]] = deque()
         self._sources = sources
         self._daemon = daemon
 
@@ -132,49 +131,54 @@ class StatusBoard:
 
     def _add_stations(self, stations: list[StationConfig]) -> None:
         events = self.network.add_stations(stations, EVENTS)
-        for station in stations:
+        for station, row in zip(stations, self._histories.add_rows(len(stations))):
+            if before := self._stations.get(station.name):
+                self._histories.remove_row(before.row)
             standing = self.network.stations[station.name]
-            self._stations[station.name] = _Station(station, standing, events.get(station.name, ()))
+            self._stations[station.name] = _Station(station, standing, events.get(station.name, ()), row)
 
     def remove_station(self, name: str) -> None:
-        self._stations.pop(name, None)
+        if station := self._stations.pop(name, None):
+            self._histories.remove_row(station.row)
         self.network.stations.pop(name, None)
 
-    def take(self, solutions: list[tuple[Solution, float]], now: float, may_wait: bool) -> None:
-        """Each with its epoch's arrival. Those of a burst wait for `catch_up`, so that its messages go out sooner."""
-        if solutions:
-            self._waiting.append((now, solutions))
-        if len(self._waiting) == 1 and solutions and not may_wait:
-            self.catch_up(now)
+    def add(self, solution: Solution) -> None:
+        self.take([(solution, math.nan)], monotonic())
 
-    def catch_up(self, until: float) -> None:
-        while self._waiting and self._waiting[0][0] <= until:
-            moment, solutions = self._waiting.popleft()
-            for solution, arrival in solutions:
-                self.add(solution, moment - arrival)
-
-    def add(self, solution: Solution, latency_s: float | None = None) -> None:
-        if (station := self._stations.get(solution.station)) is None:
-            return
-        if station.latest:
-            # The gap of an outage is no interval: let it rise only slowly.
-            station.interval_s = min((solution.time - station.latest.time) / SECOND, 2 * max(station.interval_s, 1.0))
-        station.latest = solution._replace(settled=()) if solution.settled else solution
-        station.latency_s, station.heard = latency_s, monotonic()
-        self.network.add(solution)
-        station.vapour.add(solution)
-        for history in station.histories.values():
-            history.add(solution)
-        for event in solution.events:
-            station.events.appendleft(event_message(solution, event))
+    def take(self, solutions: Iterable[tuple[Solution, float]], now: float) -> None:
+        """Each with its epoch's arrival."""
+        find, rows, shown = self._stations.get, [], []
+        for solution, arrival in solutions:
+            if (station := find(solution.station)) is None:
+                continue
+            if solution.step_s != station.interval_s and station.latest:
+                # The gap of an outage is no interval: let it rise only slowly.
+                step_s = (solution.time - station.latest.time) / SECOND
+                station.interval_s = min(step_s, 2 * max(station.interval_s, 1.0))
+            station.latest = solution._replace(settled=()) if solution.settled else solution
+            station.latency_s, station.heard = now - arrival, now
+            if solution.converged:
+                station.vapour.add(solution)
+            for event in solution.events:
+                station.events = [event_message(solution, event), *station.events[: EVENTS - 1]]
+            rows.append(station.row)
+            shown.append(solution)
+        if shown:
+            self._histories.add(rows, shown)
+            self.network.add_all(shown)
 
     def status(self) -> Message:
-        now, sources, by_station = monotonic(), self._sources(), defaultdict(list)
+        found, summaries = self.status_in_parts()
+        return found | {"stations": list(summaries)}
+
+    def status_in_parts(self) -> tuple[Message, Iterator[Message]]:
+        """All but the stations, and those one by one, since thousands take long."""
+        sources, by_station = self._sources(), defaultdict(list)
         for source in sources:
             for name in source.get("stations", ()):
                 by_station[name].append(source)
-        stations = [station.summary(now, by_station[name]) for name, station in self._stations.items()]
-        return {"schema": SCHEMA, "daemon": self._daemon(), "stations": stations, "sources": sources}
+        stations = (station.summary(monotonic(), by_station[name]) for name, station in list(self._stations.items()))
+        return {"schema": SCHEMA, "daemon": self._daemon(), "stations": [], "sources": sources}, stations
 
     def station(self, name: str, span: str) -> Message | None:
         if (station := self._stations.get(name)) is None:
@@ -189,7 +193,7 @@ class StatusBoard:
             "antenna": latest and latest.site.antenna,
             "receiver": latest and latest.site.receiver,
             "solution": latest and solution_message(latest),
-            "history": latest and station.histories[span].series(latest, station.config.position_m),
+            "history": latest and self._histories.series(station.row, span, latest, station.config.position_m),
             "ztd_departures_m": latest and dict(zip(("neighbours", "model"), latest.ztd_departures)),
             "last_window": station.standing.window and station.standing.window["time"],
             "sky": _sky(latest) if latest else [],

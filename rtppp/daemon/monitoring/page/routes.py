@@ -1,12 +1,15 @@
 """The page and its API over HTTP. Everything is read-only."""
 
 import re
+from collections.abc import Callable
 from importlib.resources import files
 
 import orjson
 from aiohttp import web
 
-from rtppp.daemon.monitoring.page.board import SPANS, StatusBoard
+from rtppp.daemon.monitoring.giving_way import giving_way
+from rtppp.daemon.monitoring.page.board import StatusBoard
+from rtppp.daemon.monitoring.page.history import SPANS
 from rtppp.outputs.messages import Message
 
 _TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript", "svg": "image/svg+xml"}
@@ -17,7 +20,7 @@ _HEADERS = {
 }
 
 
-def routes(board: StatusBoard) -> list[web.RouteDef]:
+def routes(board: StatusBoard, is_busy: Callable[[], bool] = bool) -> list[web.RouteDef]:
     """For `Application.add_routes`."""
     folder = files(__package__) / "assets"
     assets = {file.name: file.read_bytes() for file in folder.iterdir() if file.name.rpartition(".")[2] in _TYPES}
@@ -30,7 +33,8 @@ def routes(board: StatusBoard) -> list[web.RouteDef]:
         return web.Response(body=assets[name], content_type=kind, charset="utf-8", headers=_HEADERS)
 
     async def status(request: web.Request) -> web.Response:
-        return _json(board.status())
+        found, summaries = board.status_in_parts()
+        return _json(found | {"stations": [summary async for summary in giving_way(summaries, is_busy)]})
 
     async def station(request: web.Request) -> web.Response:
         name, span = request.match_info["name"], request.query.get("span", "recent")

@@ -1,5 +1,6 @@
 import gc
 import math
+import random
 import tracemalloc
 
 import pytest
@@ -39,6 +40,25 @@ def test_history_is_the_newest_in_order_from_the_known_position():
     assert offsets == pytest.approx([0, 0.1 * math.cos(latitude), 0.1 * math.sin(latitude)], abs=1e-4)
 
 
+def test_history_keeps_every_digit_of_each_station_and_begins_anew_with_a_recording():
+    choice, names = random.Random(1), "AB"
+    board = StatusBoard(configured(stations=[{"name": name, "source": "a"} for name in names]).stations)
+    board.add(solution(5000, "A"))
+    delays = [choice.choice([math.nan, 0.0, -1e6, *[round(choice.uniform(2, 3), 4)] * 5]) for _ in range(1400)]
+    given = [solution(n // 2, names[n % 2], converged=n % 3 == 0, ztd_m=ztd) for n, ztd in enumerate(delays)]
+    for first in range(0, len(given), 90):
+        board.take([(each, 0.0) for each in given[first : first + 90]], 1.0)
+    for place, name in enumerate(names):
+        recent = board.station(name, "recent")["history"]
+        assert repr(recent["ztd_m"]) == repr(delays[place::2][100:])
+        assert recent["converged"] == [each.converged for each in given[place::2][100:]]
+    assert board.station("A", "day")["history"]["unix_time_s"] == [NOON_UNIX + step for step in range(0, 700, 120)]
+    board.remove_station("A")
+    board.add_station(configured(stations=[{"name": "C", "source": "a"}]).stations[0])
+    board.add(solution(800, "C"))
+    assert board.station("C", "recent")["history"]["unix_time_s"] == [NOON_UNIX + 800]
+
+
 def test_a_station_takes_a_fixed_amount_of_memory():
     stations, event = configured().stations, Event(EventKind.RESET, {"cause": "test"})
     template = solution(1, events=(event,))
@@ -47,8 +67,8 @@ def test_a_station_takes_a_fixed_amount_of_memory():
     sizes = []
     for step in range(5000):
         board.add(template._replace(time=template.time + step * 120_000_000_000))
-        if step in (100, 4999):
+        if step in (1000, 4999):
             gc.collect()  # empties the interpreter's own lists of free tuples
             sizes.append(tracemalloc.get_traced_memory()[0])
     tracemalloc.stop()
-    assert sizes[1] < min(sizes[0] + 10_000, 150_000)
+    assert sizes[1] < min(sizes[0] + 10_000, 60_000)
