@@ -90,6 +90,13 @@ def _array_type(dtype: np.dtype[Any], dimensions: int) -> Any:
 
 
 class _Optimised(codegen.JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """Told that a callee has no other callers, LLVM drops its unused arguments, and inlines it if it has one."""
+        for function in self._final_module.functions:
+            if function.linkage == llvm.Linkage.linkonce_odr and not function.name.startswith("NRT_"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
     def _finalize_final_module(self) -> None:
         """numba would load it into this process."""
         self._finalize_dynamic_globals()

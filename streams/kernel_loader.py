@@ -20,7 +20,7 @@ import llvmlite
 import numpy as np
 from llvmlite import binding as llvm
 
-_FORMAT = 1  # raise it when the compiler makes other code of the same source
+_FORMAT = 2  # raise it when the compiler makes other code of the same source
 _IRRELEVANT = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS", "NUMBA_THREADING_LAYER", "NUMBA_DISABLE_JIT")
 _linking = threading.Lock()
 

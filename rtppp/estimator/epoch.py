@@ -17,6 +17,7 @@ from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.kalman.step_test import provisional, update_watchfully
 from rtppp.estimator.kalman.triangle import entry, room_for
 from rtppp.estimator.kalman.zwd_bounds import enforce_bounds
+from rtppp.estimator.prefetching import fetch_after
 from rtppp.estimator.signals.cycle_slips import follow
 from rtppp.estimator.signals.milliseconds import mend_ranges
 from rtppp.estimator.signals.selection import gather
@@ -33,6 +34,7 @@ def observe(
 ) -> None:
     """`starts` divides the signals among the stations. Without the satellites' `states`, only watch for slips."""
     for i in range(len(due)):
+        fetch_after(bank, due, i)
         f, own = filter_at(bank, due[i]), signals[starts[i] : starts[i + 1]]
         follow(own, time, f.receiver, f.tracks, channels, groups, f.settings)
         if len(states):
@@ -43,8 +45,9 @@ def observe(
 @unlocked_kernel
 def foresee(bank: Bank, due: Array, sky: Overhead, antennas: Rows) -> None:
     """Model the signals. `antennas` are the receivers'."""
-    for seat in due:
-        f = filter_at(bank, seat)
+    for i in range(len(due)):
+        fetch_after(bank, due, i)
+        f = filter_at(bank, due[i])
         outcome = f.outcome
         outcome.fixed, outcome.held_back, outcome.step_east = 0, False, math.nan
         f.estimate.ratio = f.estimate.success_rate = math.nan
@@ -59,8 +62,9 @@ def correct(bank: Bank, due: Array, states: Rows) -> bool:
     The prediction is here so that the update finds the covariance in the processor's cache.
     """
     fixable = False
-    for seat in due:
-        f = filter_at(bank, seat)
+    for i in range(len(due)):
+        fetch_after(bank, due, i)
+        f = filter_at(bank, due[i])
         if f.outcome.ending == Ending.SOLVED:
             f.outcome.usable, f.outcome.going_on = predict(f, states)
         if f.outcome.ending == Ending.SOLVED and not update_watchfully(f):
@@ -80,8 +84,9 @@ def correct(bank: Bank, due: Array, states: Rows) -> bool:
 def fix_ambiguities(bank: Bank, due: Array) -> None:
     head = bank.shown_x.shape[1]
     x, covariance = scratch(head), scratch(room_for(head))
-    for seat in due:
-        f = filter_at(bank, seat)
+    for i in range(len(due)):
+        fetch_after(bank, due, i)
+        f = filter_at(bank, due[i])
         if f.outcome.ending == Ending.SOLVED and f.settings.fixing and f.outcome.integer > FEWEST:
             fix(f, provisional(f), x, covariance)
             if f.outcome.fixed:
@@ -92,8 +97,9 @@ def fix_ambiguities(bank: Bank, due: Array) -> None:
 
 @kernel
 def conclude(bank: Bank, due: Array, states: Rows, forms: Rows, evidence: Array) -> None:
-    for seat in due:
-        f = filter_at(bank, seat)
+    for i in range(len(due)):
+        fetch_after(bank, due, i)
+        f = filter_at(bank, due[i])
         if f.outcome.ending == Ending.SOLVED:
             report(f, states)
             measure_fit(f)

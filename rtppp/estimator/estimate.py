@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rtppp.angles import hypotenuse
 from rtppp.estimator.filter import Filter
 from rtppp.estimator.kalman.algebra import inner
 from rtppp.estimator.kalman.noise_learning import SERVICE_ERROR
@@ -118,9 +119,9 @@ def report(f: Filter, states: Rows) -> None:
         ray.satellite, ray.fixed, ray.azimuth, ray.elevation = link.satellite, link.fixed, link.azimuth, link.elevation
         ray.phase_residual = ionosphere_free_residual(link, link.phase_residual, settings)
         ray.code_residual = ionosphere_free_residual(link, link.code_residual, settings)
-        amplification = 1.0 if settings.observables == 1 else math.hypot(*ionosphere_free(link))
-        ray.phase_sigma = math.hypot(
-            math.hypot(amplification * link.phase_sigma[0], fast_error_sigma(link)), link.range_error_sigma
+        amplification = 1.0 if settings.observables == 1 else hypotenuse(*ionosphere_free(link))
+        ray.phase_sigma = hypotenuse(
+            hypotenuse(amplification * link.phase_sigma[0], fast_error_sigma(link)), link.range_error_sigma
         )
         ray.adw_factor, ray.hydrostatic_mapping = link.adw_factor, link.hydrostatic_mapping
         ray.wet_mapping, ray.slant_hydrostatic = link.wet_mapping, air.zhd * link.hydrostatic_mapping
@@ -129,7 +130,7 @@ def report(f: Filter, states: Rows) -> None:
         ray.slant_sigma = math.sqrt(variance_of(wet_rows[index], covariance, first))
         count, ages = count + 1, ages + states[link.satellite].age
         if math.isfinite(ray.phase_residual):
-            squares, weights = squares + (ray.phase_residual / ray.phase_sigma) ** 2, weights + ray.phase_sigma**-2
+            squares, weights = squares + (ray.phase_residual / ray.phase_sigma) ** 2, weights + 1 / ray.phase_sigma**2
     state_position(estimate, x, covariance, SERVICE_SIGMA**2 * f.belief.progress.variance_factor[SERVICE_ERROR])
     state_troposphere(estimate, values, variances, air)
     estimate.correction_age_s = rounded(ages / count, 1e3)

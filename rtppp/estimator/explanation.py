@@ -4,7 +4,7 @@ import numpy as np
 
 from rtppp.estimator.banks import Seat
 from rtppp.estimator.terms.model import TERMS, all_terms
-from rtppp.estimator.terms.ray import Ray
+from rtppp.estimator.terms.ray import Ray, look_back
 from rtppp.satellites.constellation import Sky
 from rtppp.solution import Rejection
 from streams.gnss import SLOTS, satellite_name
@@ -22,7 +22,8 @@ def explain(seat: Seat, carrier: int, sky: Sky, antennas: Rows) -> Explanation:
     for link in seat.links[seat.links["rejection"] == Rejection.NONE]:
         satellite, observed = int(link["satellite"]), (link["code"][carrier].item(), link["phase"][carrier].item())
         track, state = seat.tracks[link["track"]], sky.states[satellite]
-        parts = all_terms(Ray(link, track, state, seat.site, patterns[satellite // SLOTS], sky.patterns), carrier)
+        ray = Ray(link, track, state, seat.site, patterns[satellite // SLOTS], sky.patterns, look_back(link, state))
+        parts = all_terms(ray, carrier)
         terms = {term.__name__: part for term, part in zip(TERMS, parts)}
         left = tuple((observed - np.sum(parts, axis=0)).tolist())
         explained[satellite_name(satellite)] = {"observed": observed, **terms, "left": left}

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from rtppp.geodesy import Axes, Vector, dot, project, vector
+from rtppp.angles import Look
+from rtppp.geodesy import dot, vector
 from streams.kernels import Record, kernel
 
 AZIMUTHS = 73
@@ -22,19 +23,13 @@ PATTERN = np.dtype(
 
 
 @kernel
-def receiver_antenna(pattern: Record, azimuth: float, elevation: float) -> float:
-    """Metres to add to the range from the antenna's reference point."""
-    horizontal = math.cos(elevation)
-    direction = horizontal * math.sin(azimuth), horizontal * math.cos(azimuth), math.sin(elevation)
-    return _variation(pattern, azimuth, math.pi / 2 - elevation) - dot(vector(pattern.offset), direction)
+def antenna_correction(pattern: Record, look: Look) -> float:
+    """Metres to add to the range from a receiver's reference point, or from a satellite's centre of mass.
 
-
-@kernel
-def satellite_antenna(pattern: Record, satellite_axes: Axes, direction: Vector) -> float:
-    """Metres to add to the range to the centre of mass. `direction` is the unit vector from receiver to satellite."""
-    x, y, z = project(satellite_axes, direction)
-    nadir = math.acos(min(-z, 1.0))
-    return _variation(pattern, math.atan2(-x, -y), nadir) + dot(vector(pattern.offset), (x, y, z))
+    A satellite looks towards the receiver in its own axes, so the nadir is its zenith.
+    """
+    direction = look.cos_elevation * look.sin_azimuth, look.cos_elevation * look.cos_azimuth, look.sin_elevation
+    return _variation(pattern, look.azimuth, math.pi / 2 - look.elevation) - dot(vector(pattern.offset), direction)
 
 
 @kernel
@@ -42,7 +37,8 @@ def _variation(pattern: Record, azimuth: float, angle: float) -> float:
     """Bilinear; the last column holds beyond the table."""
     if not (pattern.step > 0.0 and math.isfinite(azimuth + angle)):
         return 0.0
-    around = (azimuth / math.tau - math.floor(azimuth / math.tau)) * (AZIMUTHS - 1)
+    turns = azimuth * (1 / math.tau)
+    around = (turns - np.floor(turns)) * (AZIMUTHS - 1)
     outward = min(max(angle / pattern.step, 0.0), ANGLES - 1.0)
     row, column = min(int(around), AZIMUTHS - 2), min(int(outward), ANGLES - 2)
     u, v = around - row, outward - column

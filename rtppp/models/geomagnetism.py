@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from rtppp.angles import Look
 from rtppp.geodesy import local_axes
 from rtppp.models.harmonics import schmidt_legendre
 from rtppp.models.ionosphere import MEAN_RADIUS, SHELL_HEIGHT, central_angle
@@ -35,13 +36,13 @@ def site_field(time: int, latitude: float, longitude: float) -> Array:
 
 
 @kernel
-def field_along(field: Array, azimuth: float, elevation: float) -> float:
+def field_along(field: Array, look: Look) -> float:
     """Tesla along the propagation, from satellite to receiver, at the pierce point."""
-    sin_azimuth, cos_azimuth = math.sin(azimuth), math.cos(azimuth)
-    reach = central_angle(elevation, 0.0, SHELL_HEIGHT)[0]
+    sin_azimuth, cos_azimuth = look.sin_azimuth, look.cos_azimuth
+    reach = central_angle(look, 0.0, SHELL_HEIGHT)[0]
     east, north = reach * sin_azimuth, reach * cos_azimuth
     horizontal = sin_azimuth * _quadratic(field[0], east, north) + cos_azimuth * _quadratic(field[1], east, north)
-    return -math.cos(elevation) * horizontal - math.sin(elevation) * _quadratic(field[2], east, north)
+    return -look.cos_elevation * horizontal - look.sin_elevation * _quadratic(field[2], east, north)
 
 
 @kernel

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rtppp.angles import Look, arctangent, hypotenuse
 from rtppp.geodesy import ECCENTRICITY_SQUARED
 from streams.gnss import SPEED_OF_LIGHT
 from streams.kernels import Array, Rows, kernel
@@ -33,9 +34,9 @@ NO_TEC = np.zeros(0, SHELL)
 
 
 @kernel
-def central_angle(elevation: float, height: float, shell_height: float) -> tuple[float, float, float]:
+def central_angle(look: Look, height: float, shell_height: float) -> tuple[float, float, float]:
     """Sine and cosine of the angle at the Earth's centre between site and pierce point, and the slant factor."""
-    sine, cosine = math.sin(elevation), math.cos(elevation)
+    sine, cosine = look.sin_elevation, look.cos_elevation
     sin_zenith = (MEAN_RADIUS + height) / (MEAN_RADIUS + shell_height) * cosine
     cos_zenith = math.sqrt(1 - sin_zenith**2)
     return cosine * cos_zenith - sine * sin_zenith, sine * cos_zenith + cosine * sin_zenith, 1 / cos_zenith
@@ -43,31 +44,30 @@ def central_angle(elevation: float, height: float, shell_height: float) -> tuple
 
 @kernel
 def pierce_point(
-    latitude: float, longitude: float, height: float, azimuth: float, elevation: float, shell_height: float
+    latitude: float, longitude: float, height: float, look: Look, shell_height: float
 ) -> tuple[float, float, float]:
     """Geocentric latitude and longitude where a ray from a geodetic site crosses a shell, and the slant factor."""
-    sin_angle, cos_angle, slant_factor = central_angle(elevation, height, shell_height)
-    geocentric = math.atan((1 - ECCENTRICITY_SQUARED) * math.tan(latitude))
-    sin_lat, cos_lat = math.sin(geocentric), math.cos(geocentric)
-    east, north = sin_angle * math.sin(azimuth), sin_angle * math.cos(azimuth)
+    sin_angle, cos_angle, slant_factor = central_angle(look, height, shell_height)
+    sin_lat, cos_lat = (1 - ECCENTRICITY_SQUARED) * math.sin(latitude), math.cos(latitude)
+    sin_lat, cos_lat = sin_lat / hypotenuse(sin_lat, cos_lat), cos_lat / hypotenuse(sin_lat, cos_lat)  # geocentric
+    east, north = sin_angle * look.sin_azimuth, sin_angle * look.cos_azimuth
     polar, equatorial = sin_lat * cos_angle + cos_lat * north, cos_lat * cos_angle - sin_lat * north
-    return math.asin(min(max(polar, -1.0), 1.0)), longitude + math.atan2(east, equatorial), slant_factor
+    return arctangent(polar, hypotenuse(east, equatorial)), longitude + arctangent(east, equatorial), slant_factor
 
 
 @kernel
-def slant_tec(
-    shells: Rows, latitude: float, longitude: float, height: float, azimuth: float, elevation: float
-) -> tuple[float, float]:
+def slant_tec(shells: Rows, latitude: float, longitude: float, height: float, look: Look) -> tuple[float, float]:
     """Electron content along a ray and its sigma, in TECU; NaN where the maps do not tell."""
     if len(shells) == 0:
         return math.nan, math.nan
     content = sigma = 0.0
     for index in range(len(shells)):
         shell = shells[index]
-        lat, lon, slant_factor = pierce_point(latitude, longitude, height, azimuth, elevation, shell.height)
+        lat, lon, slant_factor = pierce_point(latitude, longitude, height, look, shell.height)
         if not math.isfinite(lat + lon):
             return math.nan, math.nan
-        row, column = (lat / math.pi + 0.5) * (_NODES - 1), (lon + shell.rotation) / math.tau % 1.0 * (_NODES - 1)
+        turns = (lon + shell.rotation) / math.tau
+        row, column = (lat / math.pi + 0.5) * (_NODES - 1), (turns - np.floor(turns)) * (_NODES - 1)
         content += shell.weight * slant_factor * _bilinear(shell.vtec, row, column)
         sigma += shell.weight * slant_factor * _bilinear(shell.sigma, row, column)
     return content, sigma
@@ -89,17 +89,15 @@ def second_order(stec_tecu: float, field_along: float, frequency: float) -> floa
 
 
 @kernel
-def third_order(stec_tecu: float, elevation: float, frequency: float) -> float:
+def third_order(stec_tecu: float, look: Look, frequency: float) -> float:
     """Delay of a code in m. The peak density is an empirical line in the vertical content; 0.66 is the shape factor."""
-    vertical = TECU * stec_tecu / central_angle(elevation, 0.0, SHELL_HEIGHT)[2]
+    vertical = TECU * stec_tecu / central_angle(look, 0.0, SHELL_HEIGHT)[2]
     peak_density = max(20e12 + 14e12 * (vertical - 4.55e18) / 3.17e18, 0.0)
     return 2437 * 0.66 * peak_density * TECU * stec_tecu / frequency**4
 
 
 @kernel
-def higher_order_delays(
-    stec_tecu: float, elevation: float, field_along: float, frequency: float
-) -> tuple[float, float]:
+def higher_order_delays(stec_tecu: float, look: Look, field_along: float, frequency: float) -> tuple[float, float]:
     """Metres to add to the modelled code and to the modelled phase."""
-    second, third = second_order(stec_tecu, field_along, frequency), third_order(stec_tecu, elevation, frequency)
+    second, third = second_order(stec_tecu, field_along, frequency), third_order(stec_tecu, look, frequency)
     return second + third, -second / 2 - third / 3

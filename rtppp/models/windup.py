@@ -2,6 +2,7 @@
 
 import math
 
+from rtppp.angles import arctangent
 from rtppp.geodesy import Axes, Vector, add, cross, dot, scale, subtract
 from streams.kernels import kernel
 
@@ -14,7 +15,7 @@ def wind_up(satellite_axes: Axes, local: Axes, direction: Vector, previous: floa
     """
     transmitting = _dipole(satellite_axes[0], satellite_axes[1], direction)
     receiving = _dipole(local[1], local[0], direction)
-    cycles = math.atan2(dot(direction, cross(receiving, transmitting)), dot(receiving, transmitting)) / math.tau
+    cycles = arctangent(dot(direction, cross(receiving, transmitting)), dot(receiving, transmitting)) / math.tau
     return cycles if math.isnan(previous) else cycles + math.floor(previous - cycles + 0.5)
 
 

@@ -13,7 +13,15 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from rtppp.troposphere.mapping import CHEN_HERRING_TOTAL, chen_herring, tanz, tilting, wet_mapping
+from rtppp.troposphere.mapping import (
+    CHEN_HERRING_TOTAL,
+    chen_herring,
+    chen_herring_of_sine,
+    tanz_of_sine,
+    tilting_of_sine,
+    wet_mapping,
+    wet_of_sine,
+)
 from streams.kernels import Array, kernel
 
 if TYPE_CHECKING:  # so that a change to a default does not recompile the filter
@@ -32,22 +40,28 @@ MATCHING_ELEVATION = math.radians(15)
 
 
 @kernel
-def asymmetry_mapping(basis: Basis, mapping: Array, elevation: float) -> float:
-    """The model's mf_g."""
+def asymmetry_mapping(basis: Basis, mapping: Array, sine: float) -> float:
+    """The model's mf_g, at the elevation of this sine."""
     if basis[0] == CHEN_HERRING:
-        return chen_herring(basis[1], elevation)
+        return chen_herring_of_sine(basis[1], sine)
     if basis[0] == TANZ:
-        return tanz(mapping, elevation)
+        return tanz_of_sine(mapping, sine)
     if basis[0] == TILTING:
-        return tilting(mapping, elevation)
-    return wet_mapping(mapping, elevation)
+        return tilting_of_sine(mapping, sine)
+    return wet_of_sine(mapping, sine)
 
 
 @kernel
 def wet_design(basis: Basis, mapping: Array, azimuth: float, elevation: float, row: Array) -> None:
     """Fill row[:n] with the partials of the slant wet delay, asymmetry included."""
+    sine = math.sin(elevation)
+    wet_partials(basis, azimuth, wet_of_sine(mapping, sine), asymmetry_mapping(basis, mapping, sine), row)
+
+
+@kernel
+def wet_partials(basis: Basis, azimuth: float, symmetric: float, asymmetric: float, row: Array) -> None:
+    """The same from mf_w and mf_g."""
     isotropic, table = basis[2], basis[3]
-    symmetric, asymmetric = wet_mapping(mapping, elevation), asymmetry_mapping(basis, mapping, elevation)
     place = azimuth * (AZIMUTH_STEPS / math.tau)
     whole = math.floor(place)
     step, part = whole % AZIMUTH_STEPS, place - whole
@@ -64,21 +78,21 @@ def zenith_wet_delay(basis: Basis, states: Array) -> float:
 
 
 @kernel
-def asymmetric_delay(basis: Basis, mapping: Array, elevation: float, row: Array, states: Array) -> float:
-    """The slant wet delay of a row of `wet_design`, less its mean over azimuth."""
+def asymmetric_delay(basis: Basis, symmetric: float, row: Array, states: Array) -> float:
+    """The slant wet delay of a row of `wet_design`, less its mean over azimuth. `symmetric` is its mf_w."""
     slant = 0.0
     for i in range(len(basis[2])):
         slant += row[i] * states[i]
-    return slant - wet_mapping(mapping, elevation) * zenith_wet_delay(basis, states)
+    return slant - symmetric * zenith_wet_delay(basis, states)
 
 
 @kernel
-def adw_distance(basis: Basis, mapping: Array, elevation: float, row: Array, states: Array) -> float:
+def adw_distance(basis: Basis, symmetric: float, row: Array, states: Array) -> float:
     """The d of azimuth-dependent weighting (He et al. 2024): in metres, but for `bspline` relative to the mean."""
-    departure = abs(asymmetric_delay(basis, mapping, elevation, row, states))
+    departure = abs(asymmetric_delay(basis, symmetric, row, states))
     if basis[0] != WET:
         return departure
-    return departure / (wet_mapping(mapping, elevation) * max(zenith_wet_delay(basis, states), DRIEST_ZWD))
+    return departure / (symmetric * max(zenith_wet_delay(basis, states), DRIEST_ZWD))
 
 
 @dataclass(frozen=True, slots=True, eq=False)

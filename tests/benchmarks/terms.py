@@ -10,6 +10,7 @@ import erfa
 import numba
 import numpy as np
 
+from rtppp.angles import look_at
 from rtppp.estimator.ambiguities.decorrelation import decorrelate, transformed
 from rtppp.estimator.ambiguities.ratio_test import critical_ratio
 from rtppp.estimator.ambiguities.search import MAX_STEPS, search
@@ -71,7 +72,7 @@ if __name__ == "__main__":
         "ocean loading": in_a_kernel(lambda x, z, now: sum(ocean_loading(z, now[0])), np.ones((3, 11), complex), now),
         "yaw in a turn": in_a_kernel(yaw, (1.5e11, 0.0, 2e9)),
         "site_field, once a station": microseconds(lambda: site_field(START, 0.8, 0.2), 100),
-        "field_along": in_a_kernel(lambda x, field: field_along(field, 6 * x, x), site_field(START, 0.8, 0.2)),
+        "field_along": in_a_kernel(lambda x, field: field_along(field, look_at(6 * x, x)), site_field(START, 0.8, 0.2)),
         "fixing 15, mean of 50 skies": in_a_kernel(fix, skies, draws),
         "100,000 searches of 15": microseconds(lambda: simulated_success_rate(4 * skies[0], np.full(15, 0.1)), 1),
     }

@@ -30,7 +30,7 @@ def million_rays(basis, mapping, states):
     row, total = np.zeros(len(states)), 0.0
     for i in range(1_000_000):
         wet_design(basis, mapping, 0.7 * i % math.tau, 0.1 + 1e-6 * i, row)
-        total += adw_distance(basis, mapping, 0.1 + 1e-6 * i, row, states)
+        total += adw_distance(basis, row[0], row, states)
     return total
 
 

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from rtppp.angles import look_at
 from rtppp.config.loading import config_from_table
 from rtppp.errors import ConfigError
 from rtppp.library import Products
@@ -85,7 +86,7 @@ def maps_of(scenario, site):
     times, maps = np.unique(rays["time"])[[0, -1]], []
     for now in (rays[rays["time"] == time] for time in times):
         north, east, slant = np.array(
-            [pierce_point(*site.geodetic, *ray, 450e3) for ray in now[["azimuth", "elevation"]].tolist()]
+            [pierce_point(*site.geodetic, look_at(*ray), 450e3) for ray in now[["azimuth", "elevation"]].tolist()]
         ).T
         plane = np.linalg.lstsq(np.c_[np.ones(len(now)), north, east], now["tec"] / slant)[0]
         maps.append(plane[0] + plane[1] * latitudes[:, None] + plane[2] * longitudes)

@@ -6,6 +6,7 @@ import pytest
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import factorial, lpmv
 
+from rtppp.angles import look_at
 from rtppp.geodesy import ECCENTRICITY_SQUARED, local_axes
 from rtppp.models.geomagnetism import field_along, site_field
 from rtppp.models.ionosphere import higher_order_delays, pierce_point, slant_tec, third_order
@@ -17,6 +18,7 @@ from tests.needs import reference_cases, shared
 
 NOON = from_calendar(2024, 3, 30, 12)
 L1, L2 = 1575.42e6, 1227.6e6
+UP = look_at(0.0, math.pi / 2)
 
 
 def rays(count):
@@ -39,7 +41,7 @@ def schmidt(n, m, sine):
 
 def test_pierce_point_lies_where_the_line_meets_the_shell():
     for latitude, longitude, azimuth, elevation in rays(200):
-        lat, lon, factor = pierce_point(latitude, longitude, 2000.0, azimuth, elevation, 350e3)
+        lat, lon, factor = pierce_point(latitude, longitude, 2000.0, look_at(azimuth, elevation), 350e3)
         expected = crossing(latitude, longitude, azimuth, elevation, 2000.0, 350e3)[:3]
         assert (lat, math.remainder(lon, math.tau), factor) == pytest.approx(expected, abs=1e-9)
 
@@ -61,11 +63,13 @@ def test_ionex_is_interpolated_between_turned_maps(ionex):
             )
             place = np.clip(lat, *ionex.latitudes[[0, -1]]), math.remainder(lon + math.radians(turn), math.tau)
             expected += weight * factor * grid(place)
-        assert slant_tec(shells, latitude, longitude, 0.0, azimuth, elevation) == pytest.approx(expected, abs=1e-3)
+        assert slant_tec(shells, latitude, longitude, 0.0, look_at(azimuth, elevation)) == pytest.approx(
+            expected, abs=1e-3
+        )
 
 
 def zenith(maps, time, latitude=0.0, longitude=0.0):
-    return slant_tec(maps.at(time), latitude, longitude, 0.0, 0.0, math.pi / 2)
+    return slant_tec(maps.at(time), latitude, longitude, 0.0, UP)
 
 
 def test_ionex_covers_its_day_and_no_gap(ionex):
@@ -111,7 +115,9 @@ def test_ssr_equals_its_spherical_harmonics():
             turned = m * (lon + (43_440 - 50_400) * math.pi / 43_200)
             waves = layer.cosines[n, m] * np.cos(turned) + layer.sines[n, m] * np.sin(turned)
             expected += factor * max(waves @ (np.sqrt(2 * n + 1) * schmidt(n, m, math.sin(lat))), 0)
-        assert slant_tec(shells, latitude, longitude, 0.0, azimuth, elevation)[0] == pytest.approx(expected, abs=0.5)
+        assert slant_tec(shells, latitude, longitude, 0.0, look_at(azimuth, elevation))[0] == pytest.approx(
+            expected, abs=0.5
+        )
 
 
 def test_ssr_is_chosen_by_observation_time_and_grows_stale(ionex):
@@ -140,7 +146,10 @@ def test_second_order_meets_its_case():
     given, expected = case["input"], case["expected"]
     stec, field, f1, f2 = float(given["stec_tecu"]), given["B_along_propagation_T"], given["f1_Hz"], given["f2_Hz"]
     first, second = (  # with no field, the third order is left alone
-        np.subtract(higher_order_delays(stec, 1.0, field, f), higher_order_delays(stec, 1.0, 0.0, f)) for f in (f1, f2)
+        np.subtract(
+            higher_order_delays(stec, look_at(0.0, 1.0), field, f), higher_order_delays(stec, look_at(0.0, 1.0), 0.0, f)
+        )
+        for f in (f1, f2)
     )
     free = (f1**2 * first - f2**2 * second) / (f1**2 - f2**2)
     assert first == pytest.approx([expected["code_f1_m"], expected["phase_f1_m"]], abs=case["tolerance"])
@@ -150,8 +159,8 @@ def test_second_order_meets_its_case():
 def test_third_order():
     # The empirical line passes through a peak density of 6e12 per m³ at 138 TECU.
     code = 2437 * 0.66 * 6e12 * 138e16 / L1**4
-    assert higher_order_delays(138.0, math.pi / 2, 0.0, L1) == pytest.approx((code, -code / 3))
-    assert third_order(1.0, math.pi / 2, L2) == 0.0
+    assert higher_order_delays(138.0, UP, 0.0, L1) == pytest.approx((code, -code / 3))
+    assert third_order(1.0, UP, L2) == 0.0
 
 
 @pytest.mark.parametrize("year", [2005, 2017, 2028])
@@ -172,6 +181,7 @@ def test_the_local_field_is_near_the_full_igrf(year):
         point = 6821e3 * np.array(local_axes(lat, lon)[2])
         expected = (potential(point + line) - potential(point - line)) / 2
         errors.append(
-            field_along(site_field(from_calendar(year, 1, 1), latitude, longitude), azimuth, elevation) - expected
+            field_along(site_field(from_calendar(year, 1, 1), latitude, longitude), look_at(azimuth, elevation))
+            - expected
         )
     assert np.abs(errors).max() < 0.7e-6  # tesla; the field there is 20e-6 to 55e-6

@@ -6,8 +6,9 @@ from scipy.integrate import quad
 from scipy.interpolate import RegularGridInterpolator
 from scipy.spatial.transform import Rotation
 
+from rtppp.angles import look_along, look_at
 from rtppp.geodesy import EARTH_GM, EARTH_ROTATION, local_axes
-from rtppp.models.antenna import PATTERN, receiver_antenna, satellite_antenna
+from rtppp.models.antenna import PATTERN, antenna_correction
 from rtppp.models.relativity import relativistic_clock, rotate_earth, shapiro_delay
 from rtppp.models.windup import wind_up
 from streams.gnss import SPEED_OF_LIGHT
@@ -69,7 +70,9 @@ def pattern():
 def test_receiver_offset_shortens_the_range_as_it_moves_the_antenna(pattern):
     target = 2e7 * np.array([0.48, -0.64, 0.6])
     expected = np.linalg.norm(target - pattern["offset"][0]) - 2e7
-    assert receiver_antenna(pattern[0], math.atan2(0.48, -0.64), math.asin(0.6)) == pytest.approx(expected, abs=1e-8)
+    assert antenna_correction(pattern[0], look_at(math.atan2(0.48, -0.64), math.asin(0.6))) == pytest.approx(
+        expected, abs=1e-8
+    )
 
 
 def test_satellite_offset_and_azimuth(pattern):
@@ -78,7 +81,9 @@ def test_satellite_offset_and_azimuth(pattern):
     to_receiver = np.array([math.sin(nadir), 0, math.cos(nadir)]) @ axes  # ANTEX counts from +y to +x: this is 90°
     expected = np.linalg.norm(2e7 * to_receiver - pattern["offset"][0] @ axes) - 2e7
     pattern["step"], pattern["variation"][0, 18, 7] = math.radians(1), 0.004
-    assert satellite_antenna(pattern[0], tuples(axes), tuple(-to_receiver)) == pytest.approx(expected + 0.004, abs=1e-8)
+    assert antenna_correction(pattern[0], look_along(tuples(axes), tuple(to_receiver))) == pytest.approx(
+        expected + 0.004, abs=1e-8
+    )
 
 
 def test_variations_are_bilinear_and_hold_beyond_the_table(pattern):
@@ -86,6 +91,6 @@ def test_variations_are_bilinear_and_hold_beyond_the_table(pattern):
     pattern["offset"], pattern["step"], pattern["variation"] = 0, math.radians(4), random.normal(0, 0.01, (73, 21))
     grid = RegularGridInterpolator((np.arange(73) * 5, np.arange(21) * 4), pattern["variation"][0])
     for azimuth, elevation in [*random.uniform([-360, -5], [720, 90], (200, 2)), (0.0, 90.0)]:
-        ours = receiver_antenna(pattern[0], math.radians(azimuth), math.radians(elevation))
+        ours = antenna_correction(pattern[0], look_at(math.radians(azimuth), math.radians(elevation)))
         assert ours == pytest.approx(grid((azimuth % 360, min(90 - elevation, 80))), abs=1e-8)
-    assert math.isnan(receiver_antenna(pattern[0], math.nan, math.nan))
+    assert math.isnan(antenna_correction(pattern[0], look_at(math.nan, math.nan)))

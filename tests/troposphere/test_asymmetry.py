@@ -65,9 +65,9 @@ def test_asymmetry_is_the_departure_from_the_mean(name):
     states = wet.initial(0.2) + np.random.default_rng(1).normal(0, 0.002, wet.size)
     slants = (design := rows(wet, LOW)) @ states
     departure = slants - slants.mean()
-    found = [asymmetric_delay(wet.basis, MAPPING, LOW, row, states) for row in design]
+    found = [asymmetric_delay(wet.basis, wet_mapping(MAPPING, LOW), row, states) for row in design]
     np.testing.assert_allclose(found, departure, atol=1e-6)
-    distances = [adw_distance(wet.basis, MAPPING, LOW, row, states) for row in design]
+    distances = [adw_distance(wet.basis, wet_mapping(MAPPING, LOW), row, states) for row in design]
     np.testing.assert_allclose(distances, np.abs(departure) / (slants.mean() if name == "bspline" else 1), atol=1e-6)
 
 
@@ -89,7 +89,7 @@ def test_every_model_reports_the_gradients_of_a_tilted_sky(name):
 
 def test_adw_stays_finite_at_a_dry_site():
     wet, states = model("bspline"), np.array([0.002, -0.002, 0.001, -0.001])
-    assert 0 < max(adw_distance(wet.basis, MAPPING, LOW, row, states) for row in rows(wet, LOW)) < 0.1
+    assert 0 < max(adw_distance(wet.basis, wet_mapping(MAPPING, LOW), row, states) for row in rows(wet, LOW)) < 0.1
 
 
 def test_one_compiled_kernel_serves_all_models_and_they_all_differ():

@@ -12,7 +12,7 @@ from rtppp.products.vmf import read_vmf
 from rtppp.products.vmf_store import VmfStore
 from rtppp.troposphere import coefficients, vapour, zenith
 from rtppp.troposphere.gridded import gpt_climate, gpt_column, iggtrop_ztd, vmf_forecast
-from rtppp.troposphere.mapping import chen_herring, hydrostatic_mapping, tanz, tilting, wet_mapping
+from rtppp.troposphere.mapping import chen_herring, hydrostatic_mapping, tanz_of_sine, tilting_of_sine, wet_mapping
 from streams.gpstime import DAY, from_calendar, from_mjd
 from tests.needs import reference_cases, shared
 
@@ -198,7 +198,9 @@ def test_no_weather_on_earth_reaches_the_ceiling():
 def test_gradient_mappings(degrees):
     mapping, elevation = np.array(coefficients.nmf(SEASONS[0], 0.8, 0.0)), math.radians(degrees)
     slope = (wet_mapping(mapping, elevation - 1e-6) - wet_mapping(mapping, elevation + 1e-6)) / 2e-6
-    assert tilting(mapping, elevation) == pytest.approx(slope, rel=1e-7)
+    assert tilting_of_sine(mapping, math.sin(elevation)) == pytest.approx(slope, rel=1e-7)
     flat_earth = math.cos(elevation) / math.sin(elevation) ** 2
-    assert tilting(mapping, elevation) < tanz(mapping, elevation) < flat_earth
-    assert tanz(mapping, elevation) == pytest.approx(flat_earth, rel=0.0006 / math.sin(elevation) ** 2)
+    assert tilting_of_sine(mapping, math.sin(elevation)) < tanz_of_sine(mapping, math.sin(elevation)) < flat_earth
+    assert tanz_of_sine(mapping, math.sin(elevation)) == pytest.approx(
+        flat_earth, rel=0.0006 / math.sin(elevation) ** 2
+    )

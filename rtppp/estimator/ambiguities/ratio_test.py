@@ -39,6 +39,8 @@ def critical_ratio(size: int, success_rate: float) -> float:
     failure = 1.0 - success_rate
     if size < 1 or not failure <= BOOTSTRAP_FAILURES[-1]:
         return math.inf
+    if failure <= FAILURE_RATE:
+        return 1.0
     row, u = _locate(SIZES, float(size))
     column, v = _locate(BOOTSTRAP_FAILURES, failure)
     fewer = _CRITICAL[row, column] ** (1 - v) * _CRITICAL[row, column + 1] ** v

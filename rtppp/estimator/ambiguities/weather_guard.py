@@ -73,8 +73,8 @@ def probe_patterns(patterns: Array, progress: Record, equations: Rows, links: Ro
     """Δy [equation, probe]: the second and third harmonics of azimuth, mapped like the wet delay."""
     for i in range(len(equations) if progress.unmodelled > 0 else 0):
         link = links[equations[i].link]
-        slant = progress.unmodelled * link.wet_mapping * math.cos(link.elevation) * (equations[i].kind != IONOSPHERE)
-        turn = complex(math.cos(link.azimuth), math.sin(link.azimuth))
+        slant = progress.unmodelled * link.wet_mapping * link.cos_elevation * (equations[i].kind != IONOSPHERE)
+        turn = complex(link.cos_azimuth, link.sin_azimuth)
         second, third = slant * turn * turn, slant * turn * turn * turn
         patterns[i, 0], patterns[i, 1], patterns[i, 2], patterns[i, 3] = (
             second.real,

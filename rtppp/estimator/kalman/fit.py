@@ -56,7 +56,7 @@ def measure_fit(f: Filter) -> None:
     for link in f.links:
         if link.rejection != Rejection.NONE:
             continue
-        track, residual = f.tracks[link.track], f.rays[count].phase_residual * math.sin(link.elevation)
+        track, residual = f.tracks[link.track], f.rays[count].phase_residual * link.sin_elevation
         error = abs(f.belief.x[code_bias_state(f.settings, track.block, int64(0))])
         codes += min(error if math.isfinite(link.code_residual[0]) else np.inf, LARGEST_CODE_ERROR) ** 2
         count, restarts = count + 1, restarts + has_failed(track)

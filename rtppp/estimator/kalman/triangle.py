@@ -4,7 +4,9 @@ The triangle is cut into squares, which follow each other row by row. So the mat
 of the array, whatever the room for more. A square on the diagonal is whole, but only its lower triangle counts.
 """
 
+from collections.abc import Callable
 from functools import lru_cache
+from typing import cast
 
 import numpy as np
 
@@ -21,20 +23,22 @@ from rtppp.estimator.kalman.simd import (
 from streams.kernels import Array, int64, kernel
 
 SQUARE = LANES * LANES
+_BITS = LANES.bit_length() - 1  # shifts and masks, and an unsigned result, spare the tests for negative numbers
+_unsigned = cast(Callable[[int], int], np.uint64)
 
 
 @kernel
 def square_start(row: int, column: int) -> int:
     """Of the square that holds this entry on or below the diagonal."""
-    band = row // LANES
-    return (band * (band + 1) // 2 + column // LANES) * SQUARE
+    band = row >> _BITS
+    return band * (band + 1) * (SQUARE // 2) + (column >> _BITS) * SQUARE
 
 
 @kernel
 def entry(i: int, j: int) -> int:
     """The place of (i, j), which is also that of (j, i)."""
     row, column = max(i, j), min(i, j)
-    return square_start(row, column) + row % LANES * LANES + column % LANES
+    return _unsigned(square_start(row, column) + (row & LANES - 1) * LANES + (column & LANES - 1))
 
 
 @kernel

@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import prefetch
 from rtppp.estimator.multipath.grid import CELLS, NODES, cell_at, nodes_round
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.states.declaration import CODE, PHASE
@@ -87,6 +88,16 @@ def read(layer: Record, azimuth: float, elevation: float) -> tuple[Reading, Read
 
 
 @kernel
+def fetch_readings(layers: Rows, use: Record, link: Record) -> None:
+    """Have what `consult` will read brought from memory meanwhile."""
+    if (use.corrections or use.weights) and layers[0].pair[0]:
+        layer = layers[max(find_layer(layers, link, int64(1)), 0)]
+        prefetch(layer.cells, cell_at(link.azimuth, link.elevation) * layer.cells.itemsize)
+        for index, _ in nodes_round(link.azimuth, link.elevation):
+            prefetch(layer.nodes, index * layer.nodes.itemsize)
+
+
+@kernel
 def read_kind(layer: Record, kind: int, around: tuple[tuple[int, float], ...], cell: Record) -> Reading:
     weight = mean = scatter = phase = 0.0
     for index, share in around:
@@ -123,7 +134,7 @@ def consult(layers: Rows, use: Record, link: Record, carriers: int) -> None:
     link.learned_factor[CODE] = link.learned_factor[PHASE] = 1.0
     for carrier in range(CARRIERS):
         link.learned[carrier, CODE] = link.learned[carrier, PHASE] = 0.0
-    for carrier in range(1, carriers if use.corrections or use.weights else 0):
+    for carrier in range(1, carriers if (use.corrections or use.weights) and layers[0].pair[0] else 0):
         index = find_layer(layers, link, carrier) if math.isfinite(link.phase[carrier]) else -1
         if index < 0 or layers[index].pair[0] == 0:
             continue

@@ -5,6 +5,7 @@ A set of bands is a mask, with the bit of each band's number.
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.signals.groups import CARRIERS, GROUPS, SYSTEMS
 from streams.gnss import BANDS, FREQUENCIES, System
 from streams.gpstime import MINUTE
@@ -22,10 +23,8 @@ _UPPER_BANDS = tuple(sum(1 << band for band in range(BANDS) if FREQUENCIES[s, ba
 @kernel
 def choose_bands(receiver: Record, tracks: Rows, settings: Record, patience: int) -> None:
     """A track offers the bands with code and phase. A group has heard those with a code, within `patience`."""
-    offers, missed = np.zeros(len(tracks), np.int64), max(MISSED, 2 * receiver.interval)
-    for index in range(len(tracks)):
-        if tracks[index].seen:
-            offers[index] = seen_since(tracks[index].band_seen, tracks[index].seen - missed)
+    members, offers = scratch(len(tracks), np.int64), scratch(len(tracks), np.int64)
+    missed = max(MISSED, 2 * receiver.interval)
     for group in range(GROUPS):
         heard = seen_since(receiver.band_seen[group], receiver.time - patience)
         if not heard:
@@ -33,28 +32,33 @@ def choose_bands(receiver: Record, tracks: Rows, settings: Record, patience: int
         system = group if group < SYSTEMS else System.BEIDOU.value
         preferred, shared = settings.bands[system], receiver.band[group]
         before = shared[0], shared[1]
-        choose_shared(offers, heard, group, system, receiver, tracks, preferred)
+        count = 0
         for index in range(len(tracks)):
             track = tracks[index]
-            if not track.seen or receiver.group[track.satellite] != group:
-                continue
+            if track.seen and receiver.group[track.satellite] == group:
+                members[count], offers[count] = index, seen_since(track.band_seen, track.seen - missed)
+                count += 1
+        choose_shared(shared, offers[:count], heard, system, preferred)
+        for member in range(count):
+            track = tracks[members[member]]
             own = track.band[0], track.band[1]
-            choose_own(track.band, offers[index], shared, system, preferred)
+            choose_own(track.band, offers[member], shared, system, preferred)
             # With the group's pair changes the datum of its clock, to which all its ambiguities refer.
             if own[0] and (own != (track.band[0], track.band[1]) or before != (shared[0], shared[1])):
                 track.block = -1
 
 
 @kernel
-def choose_shared(
-    offers: Array, heard: int, group: int, system: int, receiver: Record, tracks: Rows, preferred: Array
-) -> None:
+def choose_shared(shared: Array, offers: Array, heard: int, system: int, preferred: Array) -> None:
     """The most preferred pair that serves most satellites, then the next bands that there are."""
-    shared, most = receiver.band[group], 0
+    most, listed = 0, 0
+    while listed < len(preferred) and preferred[listed]:
+        listed += 1
+    preferred = preferred[:listed]
     for place in range(len(preferred)):
         for second in preferred[place + 1 :]:
             if is_pair(system, preferred[place], second):
-                most = max(most, served(offers, preferred[place], second, group, receiver, tracks))
+                most = max(most, served(offers, preferred[place], second))
     if not most and is_pair(system, shared[0], shared[1]) and has_both(heard, shared[0], shared[1]):
         return
     taken, pair = 0, (int64(0), int64(0))
@@ -63,7 +67,7 @@ def choose_shared(
             candidate = int64(preferred[place]), int64(second)
             if pair[0] or not is_pair(system, preferred[place], second):
                 continue
-            share = served(offers, preferred[place], second, group, receiver, tracks) / most
+            share = served(offers, preferred[place], second) / most
             if share >= (KEEP if candidate == (shared[0], shared[1]) else ADOPT):
                 pair, taken = candidate, 2
     shared[:] = 0
@@ -105,10 +109,10 @@ def seen_since(times: Array, since: int) -> int:
 
 
 @kernel
-def served(offers: Array, first: int, second: int, group: int, receiver: Record, tracks: Rows) -> int:
+def served(offers: Array, first: int, second: int) -> int:
     count = 0
-    for index in range(len(tracks)):
-        count += has_both(offers[index], first, second) and receiver.group[tracks[index].satellite] == group
+    for offer in offers:
+        count += has_both(offer, first, second)
     return count
 
 

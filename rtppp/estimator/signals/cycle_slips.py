@@ -9,6 +9,7 @@ from enum import IntEnum
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.signals.bands import choose_bands
 from rtppp.estimator.signals.groups import CARRIERS, GROUPS, SYSTEMS
 from rtppp.estimator.signals.scintillation import follow_roughness
@@ -116,13 +117,15 @@ def follow(
     # After an outage the usual step must not become the outage's length, yet it must follow a lasting change.
     receiver.interval = min(step, 2 * receiver.interval) if receiver.interval else min(step, 15 * MINUTE)
     receiver.time = time
-    for track in tracks:
+    for track in tracks[: in_use(receiver)]:
         if track.seen and time - track.seen > patience:
             track.seen, receiver.track[track.satellite] = 0, -1
     note_signals(signals, time, groups, receiver, tracks, settings)
+    tracks = tracks[: in_use(receiver)]
     choose_bands(receiver, tracks, settings, patience)
 
-    chosen = choose_phases(signals, receiver, tracks, settings)
+    chosen = scratch((len(tracks), CARRIERS), np.int64)
+    choose_phases(chosen, signals, receiver, tracks, settings)
     for index in range(len(tracks)):
         track = tracks[index]
         if track.seen != time:
@@ -139,6 +142,15 @@ def follow(
         follow_roughness(track, time, track.broken > track.rough_seen and track.slip_cause != SlipCause.GEOMETRY_FREE)
     if receiver.resumed == time:
         bridge_outage(tracks, time)
+
+
+@kernel
+def in_use(receiver: Record) -> int:
+    """How many tracks there are up to the last that is not free. The others take no memory while nothing is written."""
+    last = -1
+    for satellite in range(len(receiver.track)):
+        last = max(last, receiver.track[satellite])
+    return last + 1
 
 
 @kernel
@@ -183,21 +195,22 @@ def note_signals(signals: Rows, time: int, groups: Array, receiver: Record, trac
 
 
 @kernel
-def choose_phases(signals: Rows, receiver: Record, tracks: Rows, settings: Record) -> Array:
+def choose_phases(chosen: Array, signals: Rows, receiver: Record, tracks: Rows, settings: Record) -> None:
     """The row of each track's and carrier's phase, or -1. A signal in use stays in use while it lasts."""
-    chosen, merits = np.empty((len(tracks), CARRIERS), np.int64), np.zeros((len(tracks), CARRIERS), np.int64)
-    chosen.fill(-1)
+    merits = scratch(chosen.shape, np.int64)
+    for index in range(len(chosen)):
+        for carrier in range(CARRIERS):
+            chosen[index, carrier] = -1
     for row in range(len(signals)):
         signal = signals[row]
         carrier = carrier_of(signal, receiver, tracks, settings)
         if carrier < 0 or not math.isfinite(signal.phase):
             continue
         index = receiver.track[signal.satellite]
-        in_use = tracks[index].phase_signal[carrier] == signal.signal
-        merit = settings.preference[signal.satellite // SLOTS, signal.signal] + 100 * in_use
+        is_in_use = tracks[index].phase_signal[carrier] == signal.signal
+        merit = settings.preference[signal.satellite // SLOTS, signal.signal] + 100 * is_in_use
         if merit > merits[index, carrier]:
             chosen[index, carrier], merits[index, carrier] = row, merit
-    return chosen
 
 
 @kernel

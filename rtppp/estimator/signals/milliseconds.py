@@ -7,6 +7,7 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.signals.cycle_slips import LIGHT_MILLISECOND
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.signals.selection import place_satellite
@@ -22,9 +23,10 @@ STEADY, QUORUM = 0.1 * LIGHT_MILLISECOND, 0.25
 
 @kernel
 def mend_ranges(links: Rows, receiver: Record, states: Rows, position: Vector) -> None:
-    offsets, lowest, highest = np.full((len(links), CARRIERS), np.nan), np.inf, -np.inf
+    offsets, lowest, highest = scratch((len(links), CARRIERS)), np.inf, -np.inf
     for index in range(len(links) if norm(position) > 0 else 0):
         link = links[index]
+        offsets[index, 0] = np.nan
         if has_position(link):
             expected = norm(subtract(vector(link.position), position)) - link.clock
             for carrier in range(CARRIERS):

@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from rtppp.estimator.signals.cycle_slips import SlipCause, carrier_of
+from rtppp.angles import Look
+from rtppp.estimator.kalman.simd import scratch
+from rtppp.estimator.signals.cycle_slips import SlipCause, carrier_of, in_use
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.geodesy import add, scale, store, vector
 from rtppp.satellites.state import FORMED, NOMINAL_FLIGHT
@@ -32,12 +34,10 @@ LINK = np.dtype(
         ("code_kind", "i8", CARRIERS),
         # Set by the observation model:
         ("direction", "f8", 3),
-        ("turned", "f8", 3),  # the position in the Earth-fixed axes of reception
-        ("distance", "f8"),  # to that
+        ("distance", "f8"),  # to the position in the Earth-fixed axes of reception
         ("electron_content", "f8"),  # slant, from a map; NaN for none
         ("magnetic_field", "f8"),  # along the ray
-        ("azimuth", "f8"),
-        ("elevation", "f8"),
+        *((name, "f8") for name in Look._fields),  # azimuth and elevation, with their sines and cosines
         ("hydrostatic_mapping", "f8"),
         ("wet_mapping", "f8"),
         ("ionosphere", "f8"),  # from a map, in m on the first carrier; NaN for none
@@ -118,7 +118,8 @@ def code_bias(state: Record, system: int, signal: int) -> tuple[float, int]:
 @kernel
 def gather(signals: Rows, receiver: Record, tracks: Rows, states: Rows, settings: Record, links: Rows) -> int:
     """Make a link of each satellite that was observed at this epoch, and return their number."""
-    count, link_of = 0, np.zeros(len(tracks), np.int64)
+    tracks = tracks[: in_use(receiver)]
+    count, link_of = 0, scratch(len(tracks), np.int64)
     for index in range(len(tracks)):
         if tracks[index].seen == receiver.time:
             link, link_of[index] = links[count], count
@@ -133,7 +134,7 @@ def gather(signals: Rows, receiver: Record, tracks: Rows, states: Rows, settings
             count += 1
 
     # Of each band take the code whose bias is known best, then the one that is preferred.
-    merits, codes = np.zeros((count, CARRIERS), np.int64), np.zeros((count, CARRIERS), np.int64)
+    merits, codes = scratch((count, CARRIERS), np.int64), scratch((count, CARRIERS), np.int64)
     for signal in signals:
         carrier = carrier_of(signal, receiver, tracks, settings)
         if carrier < 0 or not signal.code > 0:
@@ -211,6 +212,13 @@ def place_satellite(link: Record, state: Record, code: float) -> None:
     early = NOMINAL_FLIGHT / SECOND - (code + link.code_bias[0] + link.clock) / SPEED_OF_LIGHT
     velocity = add(vector(state.velocity), scale(early / 2, vector(state.acceleration)))
     store(link.position, add(vector(state.position), scale(early, velocity)))
+
+
+@kernel
+def look_of(link: Record) -> Look:
+    return Look(
+        link.azimuth, link.elevation, link.sin_azimuth, link.cos_azimuth, link.sin_elevation, link.cos_elevation
+    )
 
 
 @kernel

@@ -6,6 +6,7 @@ from rtppp.config.schema import StationConfig
 from rtppp.estimator.filter import Filter
 from rtppp.estimator.kalman.covariance import Belief, renew
 from rtppp.estimator.kalman.triangle import diagonal
+from rtppp.estimator.signals.cycle_slips import in_use
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.states.clocks import clock_state
@@ -85,7 +86,7 @@ def restart(belief: Belief, link: Record, track: Record, settings: Record, obser
 @kernel
 def restart_all(f: Filter) -> None:
     """Those that are in use at once, and the others when they next are."""
-    for track in f.tracks:
+    for track in f.tracks[: in_use(f.receiver)]:
         track.slipped[:] = True
     f.outcome.going_on = 0
     for link in f.links:

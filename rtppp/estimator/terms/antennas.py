@@ -1,23 +1,21 @@
 """Where the two antennas seem to be on each frequency, and how they are turned against each other."""
 
+from rtppp.estimator.signals.selection import look_of
 from rtppp.estimator.terms.ray import Contribution, Ray, on_both
-from rtppp.geodesy import vector
-from rtppp.models.antenna import receiver_antenna, satellite_antenna
-from rtppp.satellites.state import satellite_axes
+from rtppp.models.antenna import antenna_correction
 from streams.gnss import SPEED_OF_LIGHT
 from streams.kernels import kernel
 
 
 @kernel
 def receiver_phase_centre(ray: Ray, carrier: int) -> Contribution:
-    link = ray.link
-    return on_both(receiver_antenna(ray.receiver_patterns[link.band[carrier]], link.azimuth, link.elevation))
+    return on_both(antenna_correction(ray.receiver_patterns[ray.link.band[carrier]], look_of(ray.link)))
 
 
 @kernel
 def satellite_phase_centre(ray: Ray, carrier: int) -> Contribution:
     pattern = ray.satellite_patterns[ray.satellite.pattern[ray.link.band[carrier]]]
-    return on_both(satellite_antenna(pattern, satellite_axes(ray.satellite), vector(ray.link.direction)))
+    return on_both(antenna_correction(pattern, ray.from_satellite))
 
 
 @kernel

@@ -19,4 +19,4 @@ def earth_rotation(ray: Ray, carrier: int) -> Contribution:
 
 @kernel
 def shapiro(ray: Ray, carrier: int) -> Contribution:
-    return on_both(shapiro_delay(vector(ray.link.turned), vector(ray.site.antenna), ray.link.distance))
+    return on_both(shapiro_delay(vector(ray.link.position), vector(ray.site.antenna), ray.link.distance))

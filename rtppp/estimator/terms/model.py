@@ -4,20 +4,21 @@ A term gives the metres that it adds to a code and to a phase. The receiver's cl
 of the ionosphere and the ambiguities are not here: they are states.
 """
 
-import math
-
+from rtppp.angles import hypotenuse
 from rtppp.estimator.ambiguities.wide_lane import average_wide_lane
 from rtppp.estimator.filter import Filter, Overhead
-from rtppp.estimator.multipath.atlas import consult
+from rtppp.estimator.kalman.triangle import room_for
+from rtppp.estimator.multipath.atlas import consult, fetch_readings
+from rtppp.estimator.prefetching import fetch
 from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.single_point import has_position
 from rtppp.estimator.terms import antennas, atmosphere, geometry, satellite, site_motion
-from rtppp.estimator.terms.ray import Ray, aim, trace
+from rtppp.estimator.terms.ray import Ray, aim, look_back, trace
 from rtppp.estimator.terms.surroundings import locate
 from rtppp.estimator.terms.weights import azimuth_factor, split_phase_noise, weigh
 from rtppp.geodesy import vector
 from rtppp.solution import Rejection
-from rtppp.troposphere.asymmetry import asymmetric_delay, wet_design
+from rtppp.troposphere.asymmetry import asymmetric_delay, asymmetry_mapping, wet_partials
 from streams.gnss import SLOTS
 from streams.kernels import Record, Rows, each_of, kernel
 
@@ -47,28 +48,33 @@ def model(f: Filter, sky: Overhead, receiver_patterns: Rows) -> tuple[int, int]:
     site, settings, basis, mapping = f.site, f.settings, f.wet.basis, f.site.air.mapping
     local = locate(site, f.receiver.time, vector(f.belief.x), sky.celestial[0])
     wet, usable, integer = f.belief.x[settings.slot.wet :], 0, 0
+    carriers = max(2, settings.observables)
+    for link in f.links:
+        if has_position(link):
+            aim(link, f.tracks[link.track], sky.states[link.satellite], site, local)
+            if not link.elevation >= settings.elevation_mask:
+                link.rejection = Rejection.LOW_ELEVATION.value
+            if link.rejection == Rejection.NONE:
+                fetch_readings(f.sky_layers, f.sky_use, link)
+    share = 8 * room_for(f.belief.progress.size) // max(len(f.links), 1)
     for index in range(len(f.links)):
+        fetch(f.belief.covariance, index * share, (index + 1) * share)
         link = f.links[index]
-        if not has_position(link):
-            continue
-        track, state = f.tracks[link.track], sky.states[link.satellite]
-        ray = Ray(link, track, state, site, receiver_patterns[link.satellite // SLOTS], sky.patterns)
-        aim(ray, local)
-        if not link.elevation >= settings.elevation_mask:
-            link.rejection = Rejection.LOW_ELEVATION.value
-        if link.rejection != Rejection.NONE:
+        if link.rejection != Rejection.NONE or not has_position(link):
             continue
         usable, integer = usable + 1, integer + link.integer
-
+        track, state = f.tracks[link.track], sky.states[link.satellite]
+        patterns = receiver_patterns[link.satellite // SLOTS]
+        ray = Ray(link, track, state, site, patterns, sky.patterns, look_back(link, state))
         trace(ray, sky.ionosphere)
-        consult(f.sky_layers, f.sky_use, link, max(2, settings.observables))
-        for carrier in range(max(2, settings.observables)):
+        consult(f.sky_layers, f.sky_use, link, carriers)
+        for carrier in range(carriers):
             subtract_terms(ray, carrier)
 
-        row = f.wet_rows[index]
-        wet_design(basis, mapping, link.azimuth, link.elevation, row)
-        link.adw_factor = azimuth_factor(settings, basis, mapping, link.elevation, row, f.wet_rows[-1], wet)
-        link.asymmetry = asymmetric_delay(basis, mapping, link.elevation, row, wet)
+        row, asymmetric = f.wet_rows[index], asymmetry_mapping(basis, mapping, link.sin_elevation)
+        wet_partials(basis, link.azimuth, link.wet_mapping, asymmetric, row)
+        link.adw_factor = azimuth_factor(settings, basis, link.wet_mapping, asymmetric, row, f.wet_rows[-1], wet)
+        link.asymmetry = asymmetric_delay(basis, link.wet_mapping, row, wet)
         weigh(link, track, state, settings, f.belief.progress.variance_factor, f.orders.elapsed)
         average_wide_lane(link, track)
         if settings.observables == 1:
@@ -91,6 +97,6 @@ def combine(link: Record) -> None:
     a, b = ionosphere_free(link)
     link.code_misfit[0] = a * link.code_misfit[0] + b * link.code_misfit[1]
     link.phase_misfit[0] = a * link.phase_misfit[0] + b * link.phase_misfit[1]
-    link.code_sigma[0] = math.hypot(a * link.code_sigma[0], b * link.code_sigma[1])
-    link.phase_sigma[0] = math.hypot(a * link.phase_sigma[0], b * link.phase_sigma[1])
-    link.code_bias_sigma[0] = math.hypot(a * link.code_bias_sigma[0], b * link.code_bias_sigma[1])
+    link.code_sigma[0] = hypotenuse(a * link.code_sigma[0], b * link.code_sigma[1])
+    link.phase_sigma[0] = hypotenuse(a * link.phase_sigma[0], b * link.phase_sigma[1])
+    link.code_bias_sigma[0] = hypotenuse(a * link.code_bias_sigma[0], b * link.code_bias_sigma[1])

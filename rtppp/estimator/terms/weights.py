@@ -4,13 +4,13 @@ import math
 
 import numpy as np
 
+from rtppp.angles import Look, hypotenuse
 from rtppp.estimator.kalman.noise_learning import RANGE_ERROR, SERVICE_ERROR, repetition
-from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.signals.scintillation import diffraction
-from rtppp.estimator.signals.selection import CODE_BIAS_SIGMA, ionosphere_free
+from rtppp.estimator.signals.selection import CODE_BIAS_SIGMA, ionosphere_free, look_of
 from rtppp.estimator.states.declaration import CODE, PHASE
 from rtppp.satellites.broadcast import is_beidou_geo
-from rtppp.troposphere.asymmetry import Basis, adw_distance, wet_design
+from rtppp.troposphere.asymmetry import Basis, adw_distance, wet_partials
 from streams.gnss import SLOTS, System
 from streams.kernels import Array, Record, kernel
 
@@ -31,16 +31,16 @@ GEO_ORBIT_SIGMA = 0.2  # m
 def weigh(link: Record, track: Record, state: Record, settings: Record, learnt: Array, elapsed: float) -> None:
     """Set the sigmas of each carrier's noise, and those of the errors that last."""
     by_system, rough = system_factor(settings, link.satellite), diffraction(track)
-    slant = elevation_factor(settings.elevation_weighting, link.elevation) * link.adw_factor
+    slant = elevation_factor(settings.elevation_weighting, look_of(link)) * link.adw_factor
     distortion = GLONASS_CHANNEL_BIAS if link.satellite // SLOTS == System.GLONASS else RECEIVER_DISTORTION
-    for carrier in range(CARRIERS):
+    for carrier in range(max(2, settings.observables)):
         factor = slant * by_system * (cn0_factor(np.float64(track.cn0[carrier])) if settings.cn0 else 1.0)
         variance = (settings.phase_sigma * factor * link.learned_factor[PHASE]) ** 2 * learnt[PHASE]
         link.phase_sigma[carrier] = math.sqrt(variance + DIFFRACTED**2 * rough)
         factor *= link.learned_factor[CODE]
         link.code_sigma[carrier] = settings.code_sigma * factor * math.sqrt(learnt[CODE] * repetition(elapsed))
         unknown = CODE_BIAS_SIGMA[link.code_kind[carrier]] if math.isfinite(link.code[carrier]) else 0.0
-        link.code_bias_sigma[carrier] = math.hypot(unknown, distortion)
+        link.code_bias_sigma[carrier] = hypotenuse(unknown, distortion)
     shape = (SATELLITE_SHARE + (1 - SATELLITE_SHARE) * slant**2) * link.learned_factor[PHASE] ** 2
     link.range_error_sigma = settings.range_error * by_system * math.sqrt(shape * learnt[RANGE_ERROR])
     link.clock_variance, link.clock_age = state.clock_variance, state.clock_age
@@ -54,16 +54,16 @@ def split_phase_noise(link: Record, settings: Record, elapsed: float) -> None:
     sigma = link.phase_sigma[0]
     if settings.observables > 1:
         a, b = ionosphere_free(link)
-        sigma = math.hypot(a * sigma, b * link.phase_sigma[1])
+        sigma = hypotenuse(a * sigma, b * link.phase_sigma[1])
     link.multipath_sigma = math.sqrt(1 - WHITE_SHARE) * sigma
     for carrier in range(settings.observables):
         link.phase_sigma[carrier] *= math.sqrt(WHITE_SHARE if carrier < 2 else repetition(elapsed))
 
 
 @kernel
-def elevation_factor(function: int, elevation: float) -> float:
+def elevation_factor(function: int, look: Look) -> float:
     """Factor on a sigma at the zenith (He et al. 2024, table 1; the last is Zhou's)."""
-    sine = max(math.sin(elevation), 0.01)
+    sine = max(look.sin_elevation, 0.01)
     if function == SIN_TYPE:
         return math.sqrt(0.64 + 0.36 / sine**2)
     if function == SIN_INVERSE:
@@ -71,9 +71,9 @@ def elevation_factor(function: int, elevation: float) -> float:
     if function == SIN_SQRT:
         return 1 / math.sqrt(sine)
     if function == EXP_TYPE:
-        return 1 + 3.5 * math.exp(-elevation / math.radians(9))
+        return 1 + 3.5 * math.exp(-look.elevation / math.radians(9))
     if function == COS_TYPE:
-        return math.sqrt(1 + 4 * math.cos(elevation) ** 8)
+        return math.sqrt(1 + 4 * look.cos_elevation**8)
     return 1 / math.sqrt(min(2 * sine, 1.0))
 
 
@@ -87,23 +87,23 @@ def adw_factor(asymmetry: float, n: float) -> float:
 
 @kernel
 def azimuth_factor(
-    settings: Record, basis: Basis, mapping: Array, elevation: float, row: Array, around: Array, wet: Array
+    settings: Record, basis: Basis, symmetric: float, asymmetric: float, row: Array, around: Array, wet: Array
 ) -> float:
     """ADW's factor for a row of the wet design, from the previous epoch's wet states. `around` is scratch."""
     if settings.adw_n == 0:
         return 1.0
     if not settings.adw_isotropic:
-        return adw_factor(adw_distance(basis, mapping, elevation, row, wet), settings.adw_n)
+        return adw_factor(adw_distance(basis, symmetric, row, wet), settings.adw_n)
     total = 0.0
     for step in range(CONTROL_AZIMUTHS):
-        wet_design(basis, mapping, math.tau * step / CONTROL_AZIMUTHS, elevation, around)
-        total += adw_factor(adw_distance(basis, mapping, elevation, around, wet), settings.adw_n)
+        wet_partials(basis, math.tau * step / CONTROL_AZIMUTHS, symmetric, asymmetric, around)
+        total += adw_factor(adw_distance(basis, symmetric, around, wet), settings.adw_n)
     return total / CONTROL_AZIMUTHS
 
 
 @kernel
 def cn0_factor(cn0: float) -> float:
-    return 10 ** ((40 - cn0) / 20) if cn0 < 40 else 1.0
+    return math.exp((40 - cn0) * (math.log(10) / 20)) if cn0 < 40 else 1.0
 
 
 @kernel

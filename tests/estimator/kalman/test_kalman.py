@@ -6,6 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import optimize
 
+from rtppp.angles import look_at
 from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS, Belief, absorb
 from rtppp.estimator.kalman.sparse import project
 from rtppp.estimator.kalman.squares import find_whitener
@@ -50,11 +51,11 @@ def test_nnls_equals_scipy(unknowns, redundancy, seed):
 
 
 def test_the_weights_are_the_published_ones():
-    at_ten_degrees = [elevation_factor(function, np.radians(10)) for function in range(6)]
+    at_ten_degrees = [elevation_factor(function, look_at(0.0, np.radians(10))) for function in range(6)]
     assert at_ten_degrees == pytest.approx([3.547, 5.759, 2.400, 2.152, 2.130, 1.697], abs=0.001)
-    assert elevation_factor(5, np.radians(31)) == 1
+    assert elevation_factor(5, look_at(0.0, np.radians(31))) == 1
     assert adw_factor(0.03, 0.5) == pytest.approx(1.376, abs=0.001)
-    assert (cn0_factor(20.0), cn0_factor(45.0), cn0_factor(np.nan)) == (10, 1, 1)
+    assert (cn0_factor(20.0), cn0_factor(45.0), cn0_factor(np.nan)) == pytest.approx((10, 1, 1))
 
 
 @pytest.mark.parametrize("overrides", [(), ("filter.mode=kinematic", "filter.combination=uncombined")])

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtppp.analysis.studies.ray_tracing.sky import TracedSky, departure
 from rtppp.analysis.tables import Row, progress
+from rtppp.angles import look_at
 from rtppp.config.troposphere import ASYMMETRIES, TroposphereConfig
 from rtppp.estimator.terms.weights import SIN_TYPE, adw_factor, elevation_factor
 from rtppp.troposphere import coefficients
@@ -19,6 +20,7 @@ from rtppp.troposphere.mapping import (
     CHEN_HERRING_TOTAL,
     CHEN_HERRING_WET,
     continued_fraction,
+    wet_mapping,
 )
 from streams.errors import InputError
 from streams.kernels import Array
@@ -146,13 +148,14 @@ def weighting_residuals(sky: TracedSky, adw_n: float) -> dict[str, tuple[Array, 
     """Residuals and relative sigmas of gradients fitted to the wet departures in three ways (He et al. 2024)."""
     design, wet = Design.of(sky, "wet", TroposphereConfig()), departure(sky.wet)
     by_elevation = np.array(
-        [[elevation_factor(SIN_TYPE, elevation)] * len(sky.azimuths) for elevation in sky.elevations]
+        [[elevation_factor(SIN_TYPE, look_at(0.0, elevation))] * len(sky.azimuths) for elevation in sky.elevations]
     )
     by_azimuth = by_elevation.copy()
     for _ in range(5):  # as in the filter, the weights come from the estimate before
         states = design.solve(wet, by_azimuth)
         for i, j in product(*map(range, wet.shape)):
-            distance = adw_distance(design.model.basis, design.mapping, sky.elevations[i], design.rows[i, j], states)
+            symmetric = wet_mapping(design.mapping, sky.elevations[i])
+            distance = adw_distance(design.model.basis, symmetric, design.rows[i, j], states)
             by_azimuth[i, j] = by_elevation[i, j] * adw_factor(distance, adw_n)
     return {
         name: ((wet - design.values @ design.solve(wet, sigmas))[:-1], sigmas[:-1])
