@@ -17,7 +17,7 @@ from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.kalman.step_test import provisional, update_watchfully
 from rtppp.estimator.kalman.triangle import entry, room_for
 from rtppp.estimator.kalman.zwd_bounds import enforce_bounds
-from rtppp.estimator.prefetching import fetch_after
+from rtppp.estimator.prefetching import fetch_after, fetch_for_fixing, fetch_for_report, fetch_for_update
 from rtppp.estimator.signals.cycle_slips import follow
 from rtppp.estimator.signals.milliseconds import mend_ranges
 from rtppp.estimator.signals.selection import gather
@@ -63,8 +63,9 @@ def correct(bank: Bank, due: Array, states: Rows) -> bool:
     """
     fixable = False
     for i in range(len(due)):
-        fetch_after(bank, due, i)
-        f = filter_at(bank, due[i])
+        upcoming = fetch_after(bank, due, i)
+        f = filter_at(bank, due[i], upcoming)
+        fetch_for_update(bank, upcoming, f)
         if f.outcome.ending == Ending.SOLVED:
             f.outcome.usable, f.outcome.going_on = predict(f, states)
         if f.outcome.ending == Ending.SOLVED and not update_watchfully(f):
@@ -85,8 +86,8 @@ def fix_ambiguities(bank: Bank, due: Array) -> None:
     head = bank.shown_x.shape[1]
     x, covariance = scratch(head), scratch(room_for(head))
     for i in range(len(due)):
-        fetch_after(bank, due, i)
         f = filter_at(bank, due[i])
+        fetch_for_fixing(bank, fetch_after(bank, due, i), f)
         if f.outcome.ending == Ending.SOLVED and f.settings.fixing and f.outcome.integer > FEWEST:
             fix(f, provisional(f), x, covariance)
             if f.outcome.fixed:
@@ -98,8 +99,8 @@ def fix_ambiguities(bank: Bank, due: Array) -> None:
 @kernel
 def conclude(bank: Bank, due: Array, states: Rows, forms: Rows, evidence: Array) -> None:
     for i in range(len(due)):
-        fetch_after(bank, due, i)
         f = filter_at(bank, due[i])
+        fetch_for_report(bank, fetch_after(bank, due, i), f)
         if f.outcome.ending == Ending.SOLVED:
             report(f, states)
             measure_fit(f)

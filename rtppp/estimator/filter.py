@@ -101,7 +101,7 @@ class Bank(NamedTuple):
 
 
 @inlined_kernel
-def filter_at(owned: Bank, seat: int) -> Filter:
+def filter_at(owned: Bank, seat: int, upcoming: int = 0) -> Filter:
     bank = borrowed(owned)
     own = bank.records[seat]
     return Filter(
@@ -112,7 +112,13 @@ def filter_at(owned: Bank, seat: int) -> Filter:
         own["outcome"],
         own["estimate"],
         Belief(
-            bank.x[seat], bank.covariance[seat], bank.riders[seat], bank.past[seat], bank.owner[seat], own["progress"]
+            bank.x[seat],
+            bank.covariance[seat],
+            bank.riders[seat],
+            bank.past[seat],
+            bank.owner[seat],
+            own["progress"],
+            bank.covariance[upcoming],
         ),
         bank.processes[seat],
         bank.tracks[seat],

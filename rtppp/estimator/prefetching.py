@@ -3,24 +3,61 @@
 A crowd's filters do not fit the processor's cache, so each stage would begin a station by waiting for its arrays.
 """
 
-from rtppp.estimator.filter import Bank
-from rtppp.estimator.kalman.simd import LINE, prefetch
-from streams.kernels import Array, kernel
+from rtppp.estimator.filter import Bank, Filter
+from rtppp.estimator.kalman.simd import LANES, LINE, prefetch
+from rtppp.estimator.kalman.triangle import entry, room_for
+from rtppp.estimator.states.ambiguity import ambiguity_state
+from streams.kernels import Array, int64, kernel
 
 
 @kernel
-def fetch(array: Array, first: int, end: int) -> None:
-    """These bytes of it."""
-    for byte in range(first, end, LINE):
+def fetch(array: Array, rows: int) -> None:
+    for byte in range(0, rows * array.strides[0], LINE):
         prefetch(array, byte)
 
 
 @kernel
-def fetch_after(bank: Bank, due: Array, place: int) -> None:
-    """The records, states, tracks and links of the station after this one, taking it to have as many satellites."""
-    if place + 1 < len(due):
-        seat, own = due[place + 1], bank.records[due[place]]
-        fetch(bank.records[seat:], 0, bank.records.itemsize)
-        fetch(bank.tracks[seat], 0, own["outcome"]["links"] * bank.tracks.itemsize)
-        fetch(bank.links[seat], 0, own["outcome"]["links"] * bank.links.itemsize)
-        fetch(bank.x[seat], 0, own["progress"]["size"] * bank.x.itemsize)
+def fetch_after(bank: Bank, due: Array, place: int) -> int:
+    """What all stages use of the station after this one, taken to have as many satellites. Returns its seat."""
+    if place + 1 == len(due):
+        return int64(due[place])
+    seat, own = due[place + 1], bank.records[due[place]]
+    fetch(bank.records[seat:], int64(1))
+    fetch(bank.tracks[seat], own["outcome"]["links"])
+    fetch(bank.links[seat], own["outcome"]["links"])
+    fetch(bank.x[seat], own["progress"]["size"])
+    fetch(bank.wet_rows[seat], own["outcome"]["links"])
+    fetch(bank.owner[seat], own["progress"]["blocks"])
+    return int64(seat)
+
+
+@kernel
+def fetch_for_update(bank: Bank, seat: int, f: Filter) -> None:
+    """For a filter like this one. The update itself fetches the covariance."""
+    fetch(bank.riders[seat], f.belief.progress.size if f.belief.progress.riders else 0)
+    fetch(bank.processes[seat], len(f.processes))
+    fetch_shown(bank, seat)
+
+
+@kernel
+def fetch_for_fixing(bank: Bank, seat: int, f: Filter) -> None:
+    fetch(bank.covariance[seat], room_for(len(f.shown_x)))
+    for block in range(f.belief.progress.blocks):
+        state = ambiguity_state(f.settings, block, int64(0))
+        for column in range(0, state + 1, LANES):
+            prefetch(bank.covariance[seat], bank.covariance.itemsize * int64(entry(state, column)))
+    fetch_shown(bank, seat)
+
+
+@kernel
+def fetch_for_report(bank: Bank, seat: int, f: Filter) -> None:
+    fetch(bank.rays[seat], len(f.links))
+    fetch(bank.summary[seat], len(f.summary))
+    fetch(bank.covariance[seat], int64(1))
+    fetch_shown(bank, seat)
+
+
+@kernel
+def fetch_shown(bank: Bank, seat: int) -> None:
+    fetch(bank.shown_x[seat], bank.shown_x.shape[1])
+    fetch(bank.shown_covariance[seat], bank.shown_x.shape[1])

@@ -93,7 +93,7 @@ def updates(design, given, size, times):
             joint[i, i] += 1e6
         find_whitener(white, joint, count)
         apply_whitener(spread, white, spread, count)
-        subtract_gram(covariance, spread, count)
+        subtract_gram(covariance, spread, count, covariance)
 
 
 def floor_us(states, equations):

@@ -22,13 +22,13 @@ def decorrelate(covariance: Array) -> tuple[Array, Array, Array]:
     If the covariance is not positive definite, D is all NaN: then no success rate holds and no search finds anything.
     """
     n = len(covariance)
-    lower, variances, order = np.zeros((n, n)), np.empty(n), scratch(n, np.int64)
-    _factorise(covariance, lower, variances, order)
-    work = scratch((n, whole_lanes(2 * n)))  # [Lᵀ | Z], in which every step is an operation on rows
-    for i in range(n):
-        work[i, n + order[i]] = 1.0
-        for j in range(i + 1):
-            work[j, i] = lower[i, j]
+    lower, variances, order = np.empty((n, n)), np.empty(n), scratch(n, np.int64)
+    rows, work = scratch((n, whole_lanes(n))), scratch((n, whole_lanes(2 * n)))
+    _factorise(covariance, rows, variances, order)
+    for i in range(n):  # [Lᵀ | Z], in which every step is an operation on rows
+        work[i, i] = work[i, n + order[i]] = 1.0
+        for j in range(i):
+            work[j, i] = rows[i, order[j]]
 
     j = n - 2
     while j >= 0:
@@ -61,32 +61,32 @@ def transformed(matrix: Array, values: Array) -> Array:
 
 
 @kernel
-def _factorise(covariance: Array, lower: Array, variances: Array, order: Array) -> None:
-    """Fill in L, D and the order of the ambiguities, taking at each step the most precise that is left."""
+def _factorise(covariance: Array, rows: Array, variances: Array, order: Array) -> None:
+    """Fill in the rows of L, D and the order of the ambiguities, taking at each step the most precise that is left.
+
+    The columns stay in the ambiguities' first order.
+    """
     n = len(covariance)
+    left, given = scratch(rows.shape[1]), scratch(rows.shape)  # the variances, given those that are taken
     for i in range(n):
-        variances[i], order[i], lower[i, i] = covariance[i, i], i, 1.0
+        left[i], order[i] = covariance[i, i], i
+        for j in range(n):
+            given[i, j] = covariance[i, j]
     for i in range(n - 1, -1, -1):
-        best = i
+        best, least = i, left[order[i]]
         for j in range(i):
-            if variances[j] < variances[best]:
-                best = j
+            best, least = j if left[order[j]] < least else best, min(least, left[order[j]])
         order[i], order[best] = order[best], order[i]
-        variances[i], variances[best] = variances[best], variances[i]
-        if not 1e-14 * covariance[order[i], order[i]] < variances[i] < math.inf:
-            for j in range(n):
-                variances[j] = math.nan
-            break
-        for j in range(i):
-            lower[i, j] = covariance[order[i], order[j]]
-        for k in range(i + 1, n):
-            lower[k, i], lower[k, best] = lower[k, best], lower[k, i]
-            factor = lower[k, i] * variances[k]
-            for j in range(i):
-                lower[i, j] -= factor * lower[k, j]
-        for j in range(i):
-            lower[i, j] /= variances[i]
-            variances[j] -= lower[i, j] ** 2 * variances[i]
+        taken, variances[i] = order[i], left[order[i]]
+        if not 1e-14 * covariance[taken, taken] < variances[i] < math.inf:
+            variances.fill(math.nan)
+            return
+        for j in range(0, n, LANES):
+            lanes = lanes_at(given, taken, j)
+            for k in range(n - 1, i, -1):
+                lanes = lanes - rows[k, taken] * variances[k] * lanes_at(rows, k, j)
+            put_lanes(1 / variances[i] * lanes, rows, i, j)
+            put_lanes(lanes_at(left, j) - lanes * lanes_at(rows, i, j), left, j)
 
 
 @kernel

@@ -186,7 +186,7 @@ def condition(
     apply_weights(gain, white, half, size)
     for place in range(len(covariance)):
         covariance[place] = belief.covariance[place]
-    subtract_gram(covariance, half, size)
+    subtract_gram(covariance, half, size, covariance)
     for i in range(head):
         shift = 0.0
         for k in range(size):

@@ -60,6 +60,7 @@ class Belief(NamedTuple):
     past: Array  # [2, riders]: the smoother's values and their variances
     owner: Array  # the track of each block
     progress: Record
+    upcoming: Array  # the covariance of the filter that is next, which the update fetches from memory meanwhile
 
 
 @kernel
@@ -113,7 +114,7 @@ def absorb(belief: Belief, design: Sparse, spread: Array, white: Array, whitened
         for k in range(count):
             step = step + whitened[k] * lanes_at(gain, k, j)
         put_lanes(lanes_at(belief.x, j) + step, belief.x, j)
-    subtract_gram(belief.covariance, gain, count)
+    subtract_gram(belief.covariance, gain, count, belief.upcoming)
 
     seen = new_matrix(count, columns)
     sum_rows(seen, int64(0), design, belief.riders, seen.shape[1], boolean(False))

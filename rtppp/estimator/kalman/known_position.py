@@ -92,5 +92,5 @@ def knowing_position(belief: Belief) -> Belief:
     shift, gain = learn_position(belief.progress, x, covariance, size)
     for i in range(size):
         x[i] += shift[i]
-    subtract_gram(covariance, gain, len(gain))
-    return Belief(x, covariance, belief.riders, belief.past, belief.owner, belief.progress)
+    subtract_gram(covariance, gain, len(gain), covariance)
+    return Belief(x, covariance, belief.riders, belief.past, belief.owner, belief.progress, belief.upcoming)

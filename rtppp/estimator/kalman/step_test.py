@@ -98,7 +98,7 @@ def provisional(f: Filter) -> Belief:
             belief.covariance[: room_for(size)].copy(),
             belief.riders[: whole_lanes(size)].copy(),
         )
-        belief = Belief(x, covariance, riders, belief.past.copy(), belief.owner, belief.progress)
+        belief = Belief(x, covariance, riders, belief.past.copy(), belief.owner, belief.progress, covariance)
         # Published too early, a step that multipath mimics would show for an epoch or two and vanish again.
         close_jump(belief, significance(x, covariance) > min(PROVISIONAL_MARGIN * threshold(belief.progress), OBVIOUS))
         enforce_bounds(f, x, covariance, size)

@@ -14,6 +14,7 @@ from rtppp.estimator.kalman.simd import (
     LANES,
     lanes_at,
     mirrored,
+    prefetch,
     put_lanes,
     put_square,
     square_at,
@@ -107,11 +108,13 @@ def unfold_columns(target: Array, triangle: Array, first: int, end: int) -> None
 
 
 @kernel
-def subtract_gram(triangle: Array, rows: Array, count: int) -> None:
-    """P -= rows[:count]ᵀ rows[:count]"""
+def subtract_gram(triangle: Array, rows: Array, count: int, upcoming: Array) -> None:
+    """P -= rows[:count]ᵀ rows[:count]. That leaves the memory idle, so as much of another triangle is fetched."""
     place = 0
     for i in range(0, rows.shape[1], LANES):
         for j in range(0, i + 1, LANES):
+            for below in range(LANES):
+                prefetch(upcoming, upcoming.itemsize * (place + below * LANES))
             product = square_product(rows, i, rows, j, 0, count)
             put_square(square_at(triangle, place) - product, triangle, place)
             place += SQUARE

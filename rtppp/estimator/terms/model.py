@@ -7,9 +7,7 @@ of the ionosphere and the ambiguities are not here: they are states.
 from rtppp.angles import hypotenuse
 from rtppp.estimator.ambiguities.wide_lane import average_wide_lane
 from rtppp.estimator.filter import Filter, Overhead
-from rtppp.estimator.kalman.triangle import room_for
 from rtppp.estimator.multipath.atlas import consult, fetch_readings
-from rtppp.estimator.prefetching import fetch
 from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.single_point import has_position
 from rtppp.estimator.terms import antennas, atmosphere, geometry, satellite, site_motion
@@ -56,9 +54,7 @@ def model(f: Filter, sky: Overhead, receiver_patterns: Rows) -> tuple[int, int]:
                 link.rejection = Rejection.LOW_ELEVATION.value
             if link.rejection == Rejection.NONE:
                 fetch_readings(f.sky_layers, f.sky_use, link)
-    share = 8 * room_for(f.belief.progress.size) // max(len(f.links), 1)
     for index in range(len(f.links)):
-        fetch(f.belief.covariance, index * share, (index + 1) * share)
         link = f.links[index]
         if link.rejection != Rejection.NONE or not has_position(link):
             continue

@@ -107,7 +107,7 @@ def test_a_triangle_is_scaled_and_reduced_in_its_leading_part(random):
         before, rows = positive_definite(random, size + 11), random.normal(size=(count, size))
         flat, factors, expected = folded(before), padded(random.random(size)), before.copy()
         triangle.scale_both_sides(flat, factors)
-        triangle.subtract_gram(flat, padded(rows), count)
+        triangle.subtract_gram(flat, padded(rows), count, flat)
         expected[: len(factors), : len(factors)] *= np.outer(factors, factors)
         expected[:size, :size] -= rows.T @ rows
         assert flat[entries(size + 11)] == pytest.approx(expected, abs=1e-12)

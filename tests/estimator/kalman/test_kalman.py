@@ -28,7 +28,7 @@ def test_the_update_is_kalmans_and_so_are_its_riders(size, count, seed):
     past, progress = np.zeros((2, PATTERNS + 1)), np.zeros(1, PROGRESS)
     past[:, -1], progress["size"], progress["riders"] = (x[-1], joint[-1, -1]), size, PATTERNS + 1
     riders, rows = padded(np.c_[bias, joint[:-1, -1]]), sparse_rows(design)
-    belief = Belief(padded(x[:-1]), folded(joint[:-1, :-1]), riders, past, np.zeros(1, int), progress[0])
+    belief = Belief(padded(x[:-1]), folded(joint[:-1, :-1]), riders, past, np.zeros(1, int), progress[0], x)
 
     spread, covariance = project(rows, belief.covariance, size)
     find_whitener(white := np.empty_like(covariance), covariance + padded(np.diag(variances)), count)
