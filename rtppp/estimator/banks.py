@@ -55,7 +55,7 @@ def _packing(part: str) -> tuple[struct.Struct, int]:
 
 
 _OUTCOME, _ESTIMATE = map(_packing, ("outcome", "estimate"))
-_COURSE: Any = np.ctypeslib.as_ctypes_type(COURSE)
+_COURSE: Any = np.ctypeslib.as_ctypes_type(cast(Any, COURSE))
 _VECTOR = struct.Struct("3d")
 _single_point = direct(single_point)
 

@@ -109,7 +109,7 @@ class Watch:
 
     def snapshot(self) -> dict[str, Any]:
         parts = {"bearing": self.bearing, "quality": self.quality, "lookout": self.lookout, "window": self._coordinate}
-        snapshot = {name: getattr(self, name) for name in _TIMES} | {
+        snapshot: dict[str, Any] = {name: getattr(self, name) for name in _TIMES} | {
             "sizes": [self._length, len(self._coordinate.witness.arcs)],
             **{key: getattr(self._pace, name) for key, name in _PACE.items()},
             **{name: part.snapshot() for name, part in parts.items()},  # type: ignore[attr-defined]
