@@ -3,11 +3,14 @@
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
+from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config, StationConfig
+from rtppp.estimator.banks import Banks
 from rtppp.estimator.commons import Commons
 from rtppp.estimator.explanation import Explanation, explain
 from rtppp.estimator.instant import FaultHandler, raise_fault, solve_instant
 from rtppp.estimator.multipath.provenance import SkyMap
+from rtppp.estimator.roster import Roster
 from rtppp.estimator.station.checkpoint import restore_station, snapshot_station
 from rtppp.estimator.station.lifecycle import Station
 from rtppp.estimator.warm_up import REHEARSALS
@@ -36,10 +39,13 @@ def compile_kernels(config: Config | None = None) -> None:
 class Engine:
     """The satellites that all stations share, and one estimator per station."""
 
-    def __init__(self, config: Config, products: Products) -> None:
+    def __init__(self, config: Config, products: Products, expected: int = 0) -> None:
+        """`expected` is the number of stations that will be added."""
         self._constellation = Constellation(config.corrections, products)
-        self._commons = Commons(config.met, products, self._constellation, config.monitoring, config.multipath)
-        self._stations: dict[str, Station] = {}
+        banks = Banks(len(config.stations) + expected)
+        self._commons = Commons(config.met, products, self._constellation, config.monitoring, config.multipath, banks)
+        self._roster = Roster()
+        self._stations = self._roster.stations
         self._systems: dict[str, tuple[System, ...]] = {}
         self._choices: set[tuple[System, ...]] = set()  # of systems
         self._epoch_time = self._surveyed = 0
@@ -75,14 +81,14 @@ class Engine:
         return self._commons.comparison
 
     def add_station(self, config: StationConfig) -> None:
-        self._stations[config.name] = Station(config, self._commons)
+        self._roster.add(Station(config, self._commons))
         self._systems[config.name] = tuple(map(System.from_letter, config.filter.systems))
         self._choices.add(self._systems[config.name])
         self._constellation.include(self._systems[config.name])
         self._constellation.oldest_wanted = 0
 
     def remove_station(self, name: str) -> None:
-        self._stations.pop(name).seat.leave()
+        self._roster.remove(name)
         del self._systems[name]
 
     def correct(self, message: Message, rank: int = 0, source: Hashable = "") -> None:
@@ -124,6 +130,10 @@ class Engine:
 
     def solve_instant(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler = raise_fault) -> list[Solution]:
         """The same for many stations at once, which is faster and gives the same solutions, in any order."""
+        return [solution for bulletin in self.bulletins(epochs, on_fault) for solution in bulletin.solutions()]
+
+    def bulletins(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler = raise_fault) -> list[Bulletin]:
+        """The same solutions as arrays, which is faster still."""
         return self._take(epochs, on_fault, solves=True)
 
     def skip(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler = raise_fault) -> None:
@@ -177,9 +187,10 @@ class Engine:
             restore_station(station, snapshot)
             if maps := self.export_sky(name):
                 station.open_sky(maps)
-            self._stations[name], station = station, self._stations[name]
-        finally:
+        except BaseException:
             station.seat.leave()
+            raise
+        self._roster.add(station)
 
     def snapshot_shared(self) -> dict[str, Any]:
         return snapshot_constellation(self._constellation)
@@ -187,14 +198,12 @@ class Engine:
     def restore_shared(self, snapshot: dict[str, Any]) -> None:
         restore_constellation(self._constellation, snapshot)
 
-    def _take(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler, solves: bool) -> list[Solution]:
-        stations, observed = [self._stations[name] for name in epochs], list(epochs.values())
-        solutions = solve_instant(stations, observed, self._commons, on_fault, solves)
-        for station, epoch in zip(stations, observed):
-            if station.time == epoch.time:  # it was admitted
-                self._keep_time(epoch.time)
-                break
-        return solutions
+    def _take(self, epochs: Mapping[str, Epoch], on_fault: FaultHandler, solves: bool) -> list[Bulletin]:
+        bulletins = [*solve_instant(epochs, self._roster, self._commons, on_fault, solves)]
+        admitted = (epoch.time for name, epoch in epochs.items() if self._stations[name].time == epoch.time)
+        if time := bulletins[-1].time if bulletins else next(admitted, 0):
+            self._keep_time(time)
+        return bulletins
 
     def _keep_time(self, time: int) -> None:
         self._epoch_time = time

@@ -52,6 +52,10 @@ class OpenSinks:
     def __iter__(self) -> Iterator[Sink]:
         return iter(self._sinks)
 
+    @property
+    def want_every_epoch(self) -> bool:
+        return any(sink.wants_every_epoch for sink in self._sinks)
+
     def find(self, kind: type[S]) -> S | None:
         return next((sink for sink in self._sinks if isinstance(sink, kind)), None)
 

@@ -91,6 +91,10 @@ class Estimate(NamedTuple):
     success_rate: float
 
 
+ESTIMATE = np.dtype([(name, "f8") for name in Estimate._fields], align=True)
+BOUND_NAMES = None, "lower", "upper"
+"""Of the ZWD, by the number that the filter gives the one that acted."""
+
 SKY = np.dtype(
     [
         ("azimuth", "f8"),

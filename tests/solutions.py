@@ -4,7 +4,11 @@ import math
 
 import numpy as np
 
+from rtppp.bulletin import ROW, Bulletin
 from rtppp.config.schema import Config
+from rtppp.config.service import MqttConfig
+from rtppp.daemon.solving.encoder import Encoder
+from rtppp.estimator.instant import raise_fault
 from rtppp.solution import SKY, Estimate, Site, Solution, Status
 from streams.gpstime import SECOND, from_calendar
 
@@ -62,3 +66,20 @@ def solution(seconds=0, station="HOFN", **changes):
 
 def give(sink, *solutions):
     sink.write(solutions, [record for each in solutions for record in each.settled])
+
+
+def publications(given, config, encoding):
+    """As the daemon encodes them, each with the last level of its topic."""
+    encoder = Encoder(config, MqttConfig(url="mqtt://127.0.0.1:1", encoding=encoding))
+    return [(topic.split("/")[-1], payload) for topic, payload in encoder.publications(Bulletin.of(given), raise_fault)]
+
+
+def bulletin_of(solutions):
+    """Of solutions of one time, which are all news."""
+    singles = [Bulletin.of(each) for each in solutions]
+    rows = np.concatenate([each.rows for each in singles], dtype=ROW)
+    rows["first_ray"] = np.cumsum(rows["rays"]) - rows["rays"]
+    particulars, rays = [each.particulars[0] for each in singles], bytearray().join(each.rays for each in singles)
+    return Bulletin(
+        solutions[0].time, [s.station for s in solutions], particulars, rows, rays, dict(enumerate(solutions))
+    )

@@ -41,6 +41,8 @@ log = logging.getLogger(__name__)
 class RinexArchive(Sink):
     """A sink for its life cycle and its health. It takes observations, not solutions."""
 
+    wants_every_epoch = False
+
     @classmethod
     def open(cls, context: SinkContext) -> Self | None:
         archive = context.config.archive

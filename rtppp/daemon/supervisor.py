@@ -179,7 +179,8 @@ class Supervisor:
         """NaN where no corrections come live."""
         if all(source.rank is None for source in self.sources):
             return math.nan
-        return self.pool.correction_age.seconds(each.latest.time for each in self.pool.stations.values() if each.latest)
+        latest = self.board.latest
+        return self.pool.correction_age.seconds(latest.of(tuple(latest.particulars))["time"].tolist())
 
     def problems(self) -> list[str]:
         """What an operator should know, in a few words each."""
@@ -237,10 +238,11 @@ class Supervisor:
         if self.publisher:
             self.publisher.publish(results.publications)
         now = time.monotonic()
-        self.latencies.add([now - arrival for _, arrival in results.solutions])
-        self.board.take(results.solutions, now)
+        self.latencies.add([now - arrival for _, arrivals in results.bulletins for arrival in arrivals])
+        for bulletin, arrivals in results.bulletins:
+            self.board.take(bulletin, arrivals, now)
         self.network.note_causes(results.causes)
-        self.sinks.write([solution for solution, _ in results.solutions], results.settled)
+        self.sinks.write(results.solutions() if self.sinks.want_every_epoch else results.news(), results.settled)
         self._published.save()
         if results.skipped:
             self._skipped_at = now

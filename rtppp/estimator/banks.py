@@ -9,7 +9,7 @@ from typing import Any, cast
 import numpy as np
 
 from rtppp.config.schema import StationConfig
-from rtppp.estimator.estimate import ESTIMATE, state_position
+from rtppp.estimator.estimate import state_position
 from rtppp.estimator.filter import ORDERS, OUTCOME, Bank, Filter, Outcome, Wet, filter_at
 from rtppp.estimator.kalman.covariance import PROGRESS
 from rtppp.estimator.kalman.known_position import LONGEST_HELP
@@ -26,12 +26,13 @@ from rtppp.estimator.station.course import COURSE, Helm
 from rtppp.estimator.terms.surroundings import SITE
 from rtppp.estimator.watch.quality import CODE_ARC, SUMS
 from rtppp.geodesy import Vector
-from rtppp.solution import SKY, Estimate
+from rtppp.solution import ESTIMATE, SKY, Estimate
 from rtppp.troposphere.asymmetry import WetModel, wet_model
 from streams.kernels import Rows, direct
 
-FIRST_SEATS, MOST_SEATS = 16, 2048
-"""In a bank. Each is larger than the one before, so that stations that come in any order mostly share a few."""
+SPARE_SEATS, MOST_SEATS = 16, 8192
+"""In a bank. It has room for all stations that are expected, so that they are solved together in whatever order they
+come, and is larger than the one before. An empty seat takes no memory."""
 
 RECORDS = np.dtype(
     [
@@ -64,7 +65,8 @@ Place = tuple[Bank, Helm, int]
 
 
 class Banks:
-    def __init__(self) -> None:
+    def __init__(self, expected: int = 0) -> None:
+        self._expected = expected
         self._free: dict[tuple[Any, ...], list[Place]] = {}
         self._seats: dict[tuple[Any, ...], int] = {}
 
@@ -73,7 +75,7 @@ class Banks:
         sizes = len(layout.head), len(layout.block), most_in_view(config), riders, wet
         free = self._free.setdefault(sizes, [])
         if not free:
-            seats = self._seats[sizes] = min(16 * self._seats.get(sizes, 0) or FIRST_SEATS, MOST_SEATS)
+            seats = self._seats[sizes] = min(4 * self._seats.get(sizes, 0) or self._expected + SPARE_SEATS, MOST_SEATS)
             bank = _bank(seats, *sizes)
             helm = Helm(_each(seats, of=COURSE), _each(seats, of=SUMS), _each(*bank.tracks.shape, of=CODE_ARC))
             free += [(bank, helm, number) for number in reversed(range(seats))]
@@ -93,7 +95,7 @@ class Seat:
         self.orders, self.outcome, self.estimate = f.orders, f.outcome, f.estimate
         self.receiver, self.tracks, self.summary = f.receiver, f.tracks, f.summary
         self.shown_x, self.shown_covariance, self._links = f.shown_x, f.shown_covariance, bank.links[number]
-        self.ray_bytes, self._x_bytes = f.rays.view(np.uint8).data, f.belief.x.data
+        self._x_bytes = f.belief.x.data
         self._record_bytes = bank.records[number : number + 1].view(np.uint8).data
         fill_settings(f.settings, config, self.layout)
         f.processes[:] = self.layout.processes

@@ -12,7 +12,7 @@ from rtppp.estimator.signals.selection import ionosphere_free
 from rtppp.estimator.states.fast_error import fast_error_sigma
 from rtppp.estimator.terms.weights import SERVICE_SIGMA
 from rtppp.geodesy import Vector, dot, local_axes, to_geodetic, vector
-from rtppp.solution import Estimate, Rejection
+from rtppp.solution import ESTIMATE, Estimate, Rejection
 from rtppp.troposphere.vapour import relative_humidity, water_vapour
 from streams.kernels import Array, Record, Rows, kernel
 
@@ -20,8 +20,6 @@ LASTING_HORIZONTAL, LASTING_UP, LASTING_ZTD = 0.0035, 0.005, 0.002
 """m: what no amount of data averages out, since antenna models, mapping functions and the frame are wrong alike."""
 LASTING_SERVICE = 0.85
 """Likewise, this share of the service's error as the station has learned it."""
-
-ESTIMATE = np.dtype([(name, "f8") for name in Estimate._fields], align=True)
 
 
 @kernel

@@ -1,20 +1,22 @@
 """Taking the stations of one instant through the stages of an epoch, a bank at a time."""
 
-from collections.abc import Callable, Sequence
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import accumulate, compress
 
 import numpy as np
 
+from rtppp.bulletin import Bulletin
 from rtppp.estimator import epoch as stages
 from rtppp.estimator.commons import Commons
 from rtppp.estimator.filter import Overhead
+from rtppp.estimator.roster import Roster
 from rtppp.estimator.station import routine
-from rtppp.estimator.station.course import Verdict
-from rtppp.estimator.station.hand_over import solutions_of
+from rtppp.estimator.station.course import Admission
+from rtppp.estimator.station.hand_over import hand_over
 from rtppp.estimator.station.lifecycle import Station
 from rtppp.satellites.constellation import Sky
 from rtppp.satellites.state import STATE
-from rtppp.solution import Solution
 from streams.kernels import Array, Rows, direct
 from streams.messages import SIGNAL, Epoch
 
@@ -26,6 +28,8 @@ _NO_STATES = np.zeros(0, STATE)
 AT_ONCE = 64
 """Stations in one call. Their arrays stay in the processor's cache from one stage of an epoch to the next."""
 
+Entrant = tuple[str, int, Rows]
+"""A station's name, its seat and its signals."""
 FaultHandler = Callable[[str], None]
 """Is told a station's name while its exception is being handled. The other stations go on, unless it raises."""
 
@@ -39,86 +43,101 @@ def overhead(sky: Sky) -> Overhead:
 
 
 def solve_instant(
-    stations: Sequence[Station], epochs: Sequence[Epoch], commons: Commons, on_fault: FaultHandler, solves: bool = True
-) -> list[Solution]:
-    """Each station at most once. Those whose time tags agree, and that share a bank, are solved together.
+    epochs: Mapping[str, Epoch], roster: Roster, commons: Commons, on_fault: FaultHandler, solves: bool = True
+) -> Iterator[Bulletin]:
+    """Stations whose time tags agree, and that share a bank, are solved together.
 
     Unless it `solves`, it only watches for slips.
     """
-    groups: dict[tuple[int, int], list[int]] = {}
-    for place, key in enumerate([(epoch.time, id(station.seat.bank)) for station, epoch in zip(stations, epochs)]):
-        groups.setdefault(key, []).append(place)
-    solutions: list[Solution] = []
+    groups: defaultdict[tuple[int, int], list[Entrant]] = defaultdict(list)
+    for name, epoch in epochs.items():
+        bank, seat = roster.seats[name]
+        groups[epoch.time, bank].append((name, seat, epoch.signals))
     for (time, _), group in groups.items():
         for first in range(0, len(group), AT_ONCE):
-            places = group[first : first + AT_ONCE]
-            batch = Batch(time, [stations[i] for i in places], [epochs[i].signals for i in places], commons, on_fault)
-            solutions += batch.run(solves)
-    return solutions
+            if bulletin := Batch(time, group[first : first + AT_ONCE], roster, commons, on_fault).run(solves):
+                yield bulletin
 
 
 class Batch:
     """Stations of one bank with their signals of one time. Those that have no more to do at it drop out."""
 
+    __slots__ = "_bank", "_commons", "_due", "_failed", "_helm", "_names", "_on_fault", "_roster", "_signals", "_time"
+
     def __init__(
-        self, time: int, stations: list[Station], signals: list[Rows], commons: Commons, on_fault: FaultHandler
+        self, time: int, entrants: list[Entrant], roster: Roster, commons: Commons, on_fault: FaultHandler
     ) -> None:
-        self._time, self._stations, self._signals = time, stations, signals
-        self._commons, self._on_fault = commons, on_fault
-        self._bank, self._helm = stations[0].seat.bank, stations[0].seat.helm
-        self._due = np.array([station.seat.number for station in stations])
-        self._marks = np.empty(len(stations), np.int64)
-        self._failed: list[Station] = []
+        self._time, self._roster, self._commons, self._on_fault = time, roster, commons, on_fault
+        self._names, seats, self._signals = zip(*entrants)
+        self._due, seat = np.array(seats), roster.stations[self._names[0]].seat
+        self._bank, self._helm = seat.bank, seat.helm
+        self._failed: set[str] = set()
 
-    def run(self, solves: bool) -> list[Solution]:
+    def run(self, solves: bool) -> Bulletin | None:
         try:
-            if not (_admit(self._helm.courses, self._bank.records, self._due, self._time, self._marks) and solves):
-                self._sort_out(solves)
-            return self._solve() if self._stations else []
+            marks = np.empty_like(self._due)
+            if not (_admit(self._helm.courses, self._bank.records, self._due, self._time, marks) and solves):
+                self._sort_out(marks, solves)
+            return self._solve(marks) if self._names else None
         except Exception:  # a kernel does not tell whose fault it was
-            for station in self._stations:
-                if station not in self._failed:
-                    self._on_fault(station.config.name)
-            return []
+            for name in self._names:
+                if name not in self._failed:
+                    self._on_fault(name)
+            return None
 
-    def _solve(self) -> list[Solution]:
-        bank, helm, marks, commons = self._bank, self._helm, self._marks, self._commons
+    def _solve(self, asked: Array) -> Bulletin | None:
+        bank, helm, commons = self._bank, self._helm, self._commons
         sky = commons.constellation.at(self._time)
         self._observe(self._due, self._signals, sky.states)
         located, circumstances = self._due, commons.circumstances.number_of(sky)
-        if asked := _locate(helm.courses, bank, self._due, circumstances, marks):
-            located = self._due[self._ask(marks[:asked], lambda station: station.locate(sky, circumstances))]
-            self._keep([station not in self._failed for station in self._stations])
+        if count := _locate(helm.courses, bank, self._due, circumstances, asked):
+            located = self._due[self._ask(asked[:count], lambda station: station.locate(sky, circumstances))]
+            self._keep([name not in self._failed for name in self._names])
         _foresee(bank, located, overhead(sky), commons.antennas.rows)
         if _correct(bank, located, sky.states):
             _fix(bank, located)
         _conclude(bank, located, sky.states, sky.conventions.forms, sky.conventions.evidence)
-        if not (asked := _review(helm, bank, self._due, sky.states, marks)):
-            return self._solutions()
-        eventful = {self._stations[place] for place in marks[:asked].tolist()}
-        self._keep(self._ask(marks[:asked], lambda station: station.conclude(sky)))
-        solutions = []
-        for station, solution in zip(self._stations, self._solutions()):
-            try:
-                solutions.append(station.complete(solution) if station in eventful else solution)
-            except Exception:
-                self._fail(station)
-        return solutions
+        count = _review(helm, bank, self._due, sky.states, asked)
+        return self._with_news(asked[:count], sky) if count else self._bulletin()
 
-    def _sort_out(self, solves: bool) -> None:
+    def _with_news(self, asked: Array, sky: Sky) -> Bulletin | None:
+        concluded: dict[str, Station] = {}
+
+        def conclude(station: Station) -> bool:
+            if particulars := station.conclude(sky):
+                concluded[particulars.station], self._roster.particulars[particulars.station] = station, particulars
+            return particulars is not None
+
+        self._keep(self._ask(asked, conclude))
+        bulletin = self._bulletin()
+        for name, station in concluded.items():
+            try:
+                place = self._names.index(name)
+                bulletin.news[place] = station.complete(bulletin.solution(place))
+            except Exception:
+                self._fail(name)
+        if self._failed:
+            bulletin = bulletin.only([place for place, name in enumerate(self._names) if name not in self._failed])
+        return bulletin if bulletin.stations else None
+
+    def _bulletin(self) -> Bulletin:
+        particulars = [*map(self._roster.particulars.__getitem__, self._names)]
+        rows, rays = hand_over(self._helm.courses, self._bank, self._due)
+        return Bulletin(self._time, self._names, particulars, rows, rays, {})
+
+    def _sort_out(self, verdicts: Array, solves: bool) -> None:
         """Leave those that are to be solved, and watch the others for slips."""
-        verdicts = self._marks
-        if len(odd := np.flatnonzero(verdicts == Verdict.ASK)):
+        if len(odd := np.flatnonzero(verdicts == Admission.ASK)):
             admitted = odd[np.array(self._ask(odd, lambda station: station.admit(self._time)))[odd]]
             again = verdicts[admitted]
             _admit(self._helm.courses, self._bank.records, self._due[admitted], self._time, again)
             verdicts[admitted] = again
-        solved = (verdicts == Verdict.SOLVE) & solves
-        if (followed := (verdicts != Verdict.ASK) & ~solved).any():
-            self._observe(self._due[followed], list(compress(self._signals, followed.tolist())), _NO_STATES)
+        solved = (verdicts == Admission.SOLVE) & solves
+        if (followed := (verdicts != Admission.ASK) & ~solved).any():
+            self._observe(self._due[followed], [*compress(self._signals, followed.tolist())], _NO_STATES)
         self._keep(solved.tolist())
 
-    def _observe(self, due: Array, signals: list[Rows], states: Rows) -> None:
+    def _observe(self, due: Array, signals: Sequence[Rows], states: Rows) -> None:
         content = bytearray().join([rows.tobytes() for rows in signals if rows.dtype is SIGNAL or rows.dtype == SIGNAL])
         starts, constellation = np.array([0, *accumulate(map(len, signals))]), self._commons.constellation
         if len(content) != starts[-1] * SIGNAL.itemsize:
@@ -126,26 +145,22 @@ class Batch:
         channels, groups = constellation.ephemerides.channel_table, constellation.clock_groups(self._time)
         _observe(self._bank, due, self._time, np.frombuffer(content, SIGNAL), starts, channels, groups, states)
 
-    def _solutions(self) -> list[Solution]:
-        particulars = [station.particulars for station in self._stations]
-        return solutions_of(self._helm.courses, self._bank.records, self._due, self._time, particulars)
-
     def _ask(self, places: Array, question: Callable[[Station], bool]) -> list[bool]:
         """For each station, whether it goes on: those at these places if they say so, and all others."""
-        answers = [True] * len(self._stations)
+        answers = [True] * len(self._names)
         for place in places.tolist():
             try:
-                answers[place] = question(self._stations[place])
+                answers[place] = question(self._roster.stations[self._names[place]])
             except Exception:
                 answers[place] = False
-                self._fail(self._stations[place])
+                self._fail(self._names[place])
         return answers
 
-    def _fail(self, station: Station) -> None:
-        self._on_fault(station.config.name)
-        self._failed.append(station)
+    def _fail(self, name: str) -> None:
+        self._on_fault(name)
+        self._failed.add(name)
 
     def _keep(self, wanted: list[bool]) -> None:
         if not all(wanted):
-            self._stations, self._due = list(compress(self._stations, wanted)), self._due[wanted]
-            self._signals = list(compress(self._signals, wanted))
+            self._names, self._due = tuple(compress(self._names, wanted)), self._due[wanted]
+            self._signals = tuple(compress(self._signals, wanted))

@@ -15,8 +15,9 @@ from rtppp.estimator.estimate import with_troposphere
 from rtppp.estimator.instant import overhead, raise_fault, solve_instant
 from rtppp.estimator.kalman.algebra import chi_square
 from rtppp.estimator.multipath.learned_sky import rehearse_learning
+from rtppp.estimator.roster import Roster
 from rtppp.estimator.station import routine
-from rtppp.estimator.station.hand_over import solutions_of
+from rtppp.estimator.station.hand_over import hand_over
 from rtppp.estimator.station.lifecycle import Station
 from rtppp.estimator.watch.station_watch import rehearse_watch
 from rtppp.geodesy import from_geodetic, local_axes, project, subtract
@@ -71,7 +72,8 @@ def _station() -> tuple[Station, Commons]:
 
 def _signals() -> None:
     station, commons = _station()
-    solve_instant([station], [Epoch(_TIME, np.zeros(0, SIGNAL))], commons, raise_fault, solves=False)
+    (roster := Roster()).add(station)
+    list(solve_instant({"x": Epoch(_TIME, np.zeros(0, SIGNAL))}, roster, commons, raise_fault, solves=False))
 
 
 def _steering() -> None:
@@ -79,7 +81,7 @@ def _steering() -> None:
     seat.single_point(_POSITION)
     direct(routine.locate)(seat.helm.courses, seat.bank, _NOBODY, 0, _NOBODY)
     direct(routine.review)(seat.helm, seat.bank, _NOBODY, np.zeros(0, STATE), _NOBODY)
-    solutions_of(seat.helm.courses, seat.bank.records, _NOBODY, _TIME, [])
+    hand_over(seat.helm.courses, seat.bank, _NOBODY)
 
 
 def _sky() -> None:

@@ -11,6 +11,7 @@ from typing import Any
 from rtppp.config.monitoring import MonitoringConfig
 from rtppp.config.schema import StationConfig
 from rtppp.doubts import Gravity, doubt_named
+from rtppp.geodesy import Vector
 from rtppp.monitoring.history import queries
 from rtppp.monitoring.history.schema import reading, unix_seconds
 from rtppp.monitoring.series import station_series
@@ -53,6 +54,8 @@ class NetworkStanding:
         self._tolerance = (monitoring or MonitoringConfig()).tolerance_m
         self._frame, self._publish = frame, publish
         self._judged = 0
+        self.places: Callable[[], Iterable[tuple[str, Vector, Vector]]] = tuple
+        """Tells each station's last converged position and offset."""
 
     def add_stations(self, stations: Iterable[StationConfig], events: int) -> dict[str, list[Message]]:
         """They stand as the history last knew them. Returns so many of the last events of each."""
@@ -66,21 +69,23 @@ class NetworkStanding:
             self.stations.setdefault(standing.name, standing).tolerance = standing.tolerance
         return last_events
 
-    def add_all(self, solutions: Iterable[Solution]) -> None:
-        stations, earliest, latest = self.stations, *self._unjudged()
-        for solution in solutions:
-            standing = stations[solution.station]
+    def take(self, time: int, news: Iterable[Solution]) -> None:
+        """The solutions of this time that are `Bulletin.news`. The others only move the `places`."""
+        for solution in news:
+            standing = self.stations[solution.station]
             standing.doubts = solution.doubts
             if solution.converged:
                 standing.position, standing.offset = solution.estimate[:3], solution.offset
-            is_out = standing.out_since is not None or solution.out_of_tolerance_since
-            if is_out or solution.events or solution.windows or not earliest < solution.time < latest:
+            if standing.out_since is not None or solution.out_of_tolerance_since or solution.events or solution.windows:
                 self._take_news(standing, solution)
-                earliest, latest = self._unjudged()
+        if not self._judged - 60 * JUDGING_INTERVAL < time < self._judged + JUDGING_INTERVAL:
+            self._judge(time)
 
-    def _unjudged(self) -> tuple[int, int]:
-        """The times between which the last judgement holds."""
-        return self._judged - 60 * JUDGING_INTERVAL, self._judged + JUDGING_INTERVAL
+    def catch_up(self) -> None:
+        """Bring the stations' positions and offsets up to date."""
+        for name, position, offset in self.places():
+            standing = self.stations[name]
+            standing.position, standing.offset = position, offset
 
     def _take_news(self, standing: StationStanding, solution: Solution) -> None:
         left = standing.out_since is None and solution.out_of_tolerance_since and not self.common
@@ -96,8 +101,7 @@ class NetworkStanding:
                 standing.events = [event_message(solution, event), *standing.events[: MOST_NOTABLE - 1]]
         for window in solution.windows:
             standing.window = coordinates_message(window)
-        earliest, latest = self._unjudged()
-        if left or not earliest < solution.time < latest:
+        if left:
             self._judge(solution.time)
 
     def series(self, station: StationConfig, days: float) -> dict[str, Any]:
@@ -120,6 +124,7 @@ class NetworkStanding:
             self.stations[name].causes = causes[name]
 
     def metrics(self) -> Iterator[SinkMetric]:
+        self.catch_up()
         names, standings = tuple(self.stations), list(self.stations.values())
         for index, axis in enumerate(_AXES):
             offsets = Column("station", names, [standing.offset[index] for standing in standings])
@@ -149,6 +154,7 @@ class NetworkStanding:
         yield SinkMetric("station_degraded", "1 for each measure of the last window that falls off the past.", flags)
 
     def _judge(self, time: int) -> None:
+        self.catch_up()
         self._judged, before = time, self.common
         self.common = judge(self.stations.values(), held=before is not None)
         if (before is None) == (self.common is None):

@@ -10,7 +10,6 @@ import msgpack
 import orjson
 
 from rtppp.config.output import MetConfig
-from rtppp.config.schema import Config
 from rtppp.doubts import Gravity, gravest
 from rtppp.solution import Estimate, Event, Solution, Status
 from rtppp.troposphere.vapour import water_vapour
@@ -27,7 +26,8 @@ POOR_SATELLITES = 4
 LONGEST_STEP_S = 60.0
 """Between epochs; a longer one is taken for an outage, after which the next round time is awaited."""
 
-_HEAD = ("schema", "station", "time", "gps_week", "gps_tow")
+TIME_KEYS = ("time", "gps_week", "gps_tow")
+_HEAD = ("schema", "station", *TIME_KEYS)
 OFFSET_KEYS = ("east_offset_m", "north_offset_m", "up_offset_m")
 COORDINATE_KEYS = (*Estimate._fields[:3], *Estimate._fields[6:12], *OFFSET_KEYS)
 SOLUTION_KEYS = (
@@ -59,12 +59,12 @@ _SLANT_FIELDS = [
 
 
 @lru_cache(maxsize=16)
-def _stamp(time: int) -> tuple[str, int, float]:
+def stamp(time: int) -> tuple[str, int, float]:
     return utc_text(time), *week_and_seconds(time)
 
 
 def _head(solution: Solution) -> Message:
-    return dict(zip(_HEAD, (SCHEMA, solution.station, *_stamp(solution.time))))
+    return dict(zip(_HEAD, (SCHEMA, solution.station, *stamp(solution.time))))
 
 
 def _known(value: Any, decimals: int | None = None) -> Any:
@@ -80,7 +80,7 @@ def solution_values(solution: Solution) -> tuple[Any, ...]:
     return (
         SCHEMA,
         solution.station,
-        *_stamp(solution.time),
+        *stamp(solution.time),
         solution.status.value,
         solution.converged,
         *solution.estimate,
@@ -171,7 +171,7 @@ def coordinates_message(window: Window) -> Message:
     """Its time is the window's end."""
     numbers = (*window.position, *window.sigmas, *window.correlations, *window.offset)
     return {
-        **dict(zip(_HEAD, (SCHEMA, window.station, *_stamp(window.end)))),
+        **dict(zip(_HEAD, (SCHEMA, window.station, *stamp(window.end)))),
         "duration_s": (window.end - window.start) // SECOND,
         **{key: _known(value) for key, value in zip(COORDINATE_KEYS, numbers)},
         "good": window.good,
@@ -182,14 +182,12 @@ def coordinates_message(window: Window) -> Message:
     }
 
 
-def publications(solution: Solution, config: Config, encoding: str) -> Iterator[tuple[str, bytes]]:
-    """Everything that a solution gives to publish, each with the last level of its topic."""
-    yield "solution", solution_json(solution) if encoding == "json" else encode(solution_message(solution), encoding)
+def other_publications(solution: Solution, met: MetConfig, encoding: str) -> Iterator[tuple[str, bytes]]:
+    """All that a solution gives to publish beside its own message, each with the last level of its topic."""
     for event in solution.events:
         yield "event", encode(event_message(solution, event), encoding)
     for window in solution.windows:
         yield "coordinates", encode(coordinates_message(window), encoding)
-    met = config.met
     for settled in solution.settled:
         yield "met", encode(met_message(settled, met.lag_s), encoding)
     if met.slants and solution.status is not Status.SINGLE and _slants_are_due(solution, met):

@@ -11,6 +11,8 @@ from streams.wording import some_of
 
 
 class SensorWatch(Sink):
+    wants_every_epoch = False
+
     def __init__(self, config: Config) -> None:
         self._latest: dict[str, Solution] = {}
         self._used: dict[str, int] = {}  # the last epoch that the sensor served, or else the first of all

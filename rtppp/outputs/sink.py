@@ -59,6 +59,9 @@ class Sink:
     """Whether it needs the met records of all stations. It then gets nothing else from `process` with workers, where
     any other sink is opened once in each worker, for that worker's stations."""
 
+    wants_every_epoch = True
+    """If no sink does, the daemon gives them only the solutions that are `Bulletin.news`, which saves it time."""
+
     @classmethod
     def open(cls, context: SinkContext) -> Self | None:
         """None if the configuration does not ask for it."""

@@ -16,6 +16,8 @@ from unittest.mock import patch
 import numpy as np
 
 from rtppp.config.loading import load_config
+from rtppp.config.service import MqttConfig
+from rtppp.daemon.solving.encoder import Encoder
 from rtppp.daemon.solving.scheduler import BATCH
 from rtppp.engine import Engine, compile_kernels
 from rtppp.estimator import instant
@@ -24,7 +26,6 @@ from rtppp.estimator.kalman.sparse import PARTIAL, Sparse, project
 from rtppp.estimator.kalman.squares import apply_whitener, find_whitener, new_matrix
 from rtppp.estimator.kalman.triangle import entries, room_for, subtract_gram
 from rtppp.library import load_products
-from rtppp.outputs.messages import publications
 from rtppp.simulation.case import write_config
 from rtppp.simulation.generation import CORRECTIONS, messages
 from rtppp.simulation.scenario import Scenario, network
@@ -58,7 +59,7 @@ def by_stage(folder):
     config = load_config(write_config(crowd, folder / "a.toml", dict.fromkeys((CORRECTIONS, *names), "tcp://a:1")))
     compile_kernels(config)
     engine, epochs = Engine(config, load_products(config)), {}
-    encode = timed("encoding", lambda solutions: [list(publications(each, config, "json")) for each in solutions])
+    encode = timed("encoding", Encoder(config, MqttConfig(url="mqtt://a")).publications)
     gc.freeze()
     gc.set_threshold(50_000)
     for name, message in messages(scenario):
@@ -75,11 +76,12 @@ def by_stage(folder):
                 spent.clear()
             due, epochs = random.Random(since).sample(list(epochs.items()), len(names)), {}
             for first in range(0, len(due), BATCH):
-                encode(solutions := timed("Python", engine.solve_instant)(dict(due[first : first + BATCH])))
+                for bulletin in timed("Python", engine.bulletins)(dict(due[first : first + BATCH])):
+                    encode(bulletin, instant.raise_fault)
     spent["Python"] -= sum(spent[stage] for stage in set(STAGES.values()))
     figures = {**spent, "all": spent.total()}
     print("µs:", ", ".join(f"{stage} {1e6 * s / len(names) / MEASURED_S:.0f}" for stage, s in figures.items()))
-    return int(engine._stations[solutions[0].station].seat.progress["size"]), 2 * solutions[0].satellites
+    return int(engine._stations[bulletin.stations[0]].seat.progress["size"]), 2 * bulletin.solution(0).satellites
 
 
 @kernel

@@ -7,17 +7,20 @@ import gc
 import os
 import tempfile
 import time
+from itertools import groupby
 from pathlib import Path
 
 from rtppp.config.loading import load_config
+from rtppp.config.service import MqttConfig
 from rtppp.daemon.monitoring.page import StatusBoard
+from rtppp.daemon.solving.encoder import Encoder
+from rtppp.estimator.instant import raise_fault
 from rtppp.outputs.files.sink import FileOutputs
-from rtppp.outputs.messages import publications
 from rtppp.replay import replay
 from streams.gpstime import HOUR
 from tests.needs import shared
 from tests.outputs.readers import ALL_FORMATS
-from tests.solutions import give
+from tests.solutions import bulletin_of, give
 
 
 def seconds(call, *arguments):
@@ -39,16 +42,22 @@ def solve(config):
         pass
 
 
-def messages(solutions, config):
-    for solution in solutions:
-        for _ in publications(solution, config, "json"):
-            pass
+def as_bulletins(solutions):
+    """Each instant's. As in the daemon, only those on five minutes are news."""
+    found = [bulletin_of([*instant]) for _, instant in groupby(solutions, lambda solution: solution.time)]
+    return [each._replace(news={}) if place % 10 else each for place, each in enumerate(found)]
 
 
-def page(solutions, config):
+def messages(bulletins, config):
+    encoder = Encoder(config, MqttConfig(url="mqtt://a"))
+    for bulletin in bulletins:
+        encoder.publications(bulletin, raise_fault)
+
+
+def page(bulletins, config):
     board = StatusBoard(config.stations)
-    for solution in solutions:
-        board.add(solution)
+    for bulletin in bulletins:
+        board.take(bulletin, [0.0] * len(bulletin.stations), 0.0)
 
 
 def files(solutions, config, periodic):
@@ -68,12 +77,12 @@ def bare_files(count):
 
 if __name__ == "__main__":
     plain, every = configured(), f"output.formats={ALL_FORMATS}"
-    solutions = list(replay(plain))
+    bulletins = as_bulletins(solutions := list(replay(plain)))
     gc.freeze()  # or the collector would keep walking through these, which no real run holds
     solving = seconds(solve, plain)
     costs = {"decoding and solving": solving}
-    costs["messages"] = seconds(messages, solutions, plain)
-    costs["status page"] = seconds(page, solutions, plain)
+    costs["messages"] = seconds(messages, bulletins, plain)
+    costs["status page"] = seconds(page, bulletins, plain)
     for name in ALL_FORMATS:
         costs[f"process, {name}"] = seconds(files, solutions, configured(f"output.formats={name}"), False)
     costs["process, all formats"] = seconds(files, solutions, configured(every), False)
@@ -85,7 +94,7 @@ if __name__ == "__main__":
         "all formats by the hour": configured(every),
         "all formats by the hour, slants": configured(every, "met.slants=true"),
     }.items():
-        live = seconds(messages, solutions, config) + costs["status page"]
+        live = seconds(messages, bulletins, config) + costs["status page"]
         costs[f"run: messages, page, {name}"] = live + seconds(files, solutions, config, True)
     hours = len({(solution.station, solution.time // HOUR) for solution in solutions})
     costs["as many empty files as all formats by the hour"] = seconds(bare_files, hours * len(ALL_FORMATS))

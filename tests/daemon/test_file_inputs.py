@@ -12,6 +12,6 @@ def test_run_dates_recorded_corrections_by_rinex_as_process_does():
     reports = [solver.work()]
     while reports[-1].busy:
         reports.append(solver.work())
-    live = [(solution.time, solution.status) for report in reports for solution, _ in report.solutions]
+    live = [(solution.time, solution.status) for report in reports for solution in report.solutions()]
     assert live == [(solution.time, solution.status) for solution in replay(config)]
     assert live[-1][1] != "single"

@@ -7,17 +7,17 @@ from rtppp.config.loading import load_config
 from rtppp.engine import Engine
 from rtppp.estimator import banks, instant
 from rtppp.library import load_products
-from rtppp.outputs.messages import publications
 from rtppp.simulation.case import write_config
 from rtppp.simulation.generation import CORRECTIONS, messages
 from rtppp.simulation.scenario import Scenario, network
 from streams.gpstime import MINUTE
 from streams.messages import Epoch
+from tests.solutions import publications
 
 
 def test_an_instant_gives_the_messages_of_its_epochs_one_by_one(tmp_path, monkeypatch):
     """In any order, over several banks and several calls to each, with stations of other sizes and modes."""
-    monkeypatch.setattr(banks, "FIRST_SEATS", 2)
+    monkeypatch.setattr(banks, "MOST_SEATS", 4)
     monkeypatch.setattr(instant, "AT_ONCE", 3)
     scenario = Scenario(network(9), duration=40 * MINUTE, slips_per_hour=1)
     sources = dict.fromkeys((CORRECTIONS, *(site.name for site in scenario.sites)), "tcp://127.0.0.1:1")
@@ -36,7 +36,7 @@ def test_an_instant_gives_the_messages_of_its_epochs_one_by_one(tmp_path, monkey
                 engine.correct(message) if name == CORRECTIONS else engine.describe(name, message)
 
     def published(solutions):
-        return {(each.station, each.time): list(publications(each, config, "json")) for each in solutions}
+        return {(each.station, each.time): publications(each, config, "json") for each in solutions}
 
     assert len(expected) == 9 * 80
     assert any(solution.fixed_ambiguities for solution in expected)

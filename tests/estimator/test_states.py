@@ -3,10 +3,9 @@
 import numpy as np
 import pytest
 
-from rtppp.estimator.estimate import ESTIMATE
 from rtppp.estimator.station.convergence import is_converged
 from rtppp.packing import pack_array, unpack_array
-from rtppp.solution import Estimate
+from rtppp.solution import ESTIMATE, Estimate
 from tests.cases import Stream, error
 
 

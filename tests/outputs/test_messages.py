@@ -4,9 +4,9 @@ import math
 import msgpack
 import pytest
 
-from rtppp.outputs.messages import met_message, publications, slants_message, solution_message
+from rtppp.outputs.messages import met_message, slants_message, solution_message
 from rtppp.solution import Event, EventKind, Status
-from tests.solutions import configured, sky, solution
+from tests.solutions import configured, publications, sky, solution
 
 CONTRACT = """schema station time gps_week gps_tow status converged x_m y_m z_m latitude_deg longitude_deg height_m
 east_sigma_m north_sigma_m up_sigma_m ztd_m ztd_sigma_m zhd_m zwd_m zwd_bound gradient_north_m gradient_east_m

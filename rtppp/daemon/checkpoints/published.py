@@ -38,9 +38,10 @@ class PublishedRecords:
             self._unsaved.append(record.station)
             return True
 
-        for place, (solution, arrival) in enumerate(results.solutions):
-            if solution.settled:
-                results.solutions[place] = solution._replace(settled=tuple(filter(is_new, solution.settled))), arrival
+        for bulletin, _ in results.bulletins:
+            for place, solution in bulletin.news.items():
+                if len(settled := tuple(filter(is_new, solution.settled))) < len(solution.settled):
+                    bulletin.news[place] = solution._replace(settled=settled)
         results.settled = list(filter(is_new, results.settled))
         if repeats:
             results.publications = [each for each in results.publications if _met_record(each) not in repeats]

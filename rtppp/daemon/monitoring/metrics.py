@@ -5,9 +5,9 @@ import math
 import time
 from bisect import bisect_right
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from itertools import accumulate, chain
-from operator import attrgetter
+from operator import attrgetter, getitem
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,10 +15,12 @@ from prometheus_client import PROCESS_COLLECTOR, ProcessCollector, generate_late
 from prometheus_client.core import HistogramMetricFamily, Metric
 
 from rtppp import __version__
+from rtppp.bulletin import STATUSES
+from rtppp.daemon.monitoring.latest import LatestSolutions
 from rtppp.daemon.monitoring.metric_text import render
 from rtppp.doubts import doubt_named
 from rtppp.outputs.sink import Column, Samples
-from rtppp.solution import EventKind, Solution, Status
+from rtppp.solution import EventKind
 from streams.gpstime import to_utc
 
 if TYPE_CHECKING:
@@ -31,25 +33,24 @@ _ALARMING = (EventKind.DISPLACEMENT, EventKind.DRIFT, EventKind.ANTENNA_CHANGE, 
 # Each is a name, the attribute that holds the value, and the help. A name that ends in _total is a counter.
 _STATION = (
     ("epochs_total", "epochs", "Observation epochs received."),
-    ("solutions_total", "solutions", "Solutions produced."),
     ("skipped_epochs_total", "skipped", "Epochs left unsolved by the overload rule."),
     ("errors_total", "errors", "Epochs lost to a fault in rtppp."),
     ("backlog_messages", "waiting", "Epochs and other messages that wait to be solved."),
 )
 _SOLUTION = (
     ("latency_seconds", "latency_s", "From the arrival of the last epoch to its solution's entry in the queue."),
-    ("converged", "latest.converged", "1 if the last solution can be trusted."),
-    ("satellites", "latest.satellites", "Satellites used in the last solution."),
-    ("fixed_ambiguities", "latest.fixed_ambiguities", "Ambiguities fixed in the last solution."),
-    ("fix_held_back", "latest.fix_held_back", "1 if the weather guard kept ambiguities of the last solution float."),
-    ("east_sigma_meters", "latest.estimate.east_sigma_m", "Standard deviation of the position, east."),
-    ("north_sigma_meters", "latest.estimate.north_sigma_m", "Standard deviation of the position, north."),
-    ("up_sigma_meters", "latest.estimate.up_sigma_m", "Standard deviation of the position, up."),
-    ("ztd_meters", "latest.estimate.ztd_m", "Zenith total delay."),
-    ("ztd_sigma_meters", "latest.estimate.ztd_sigma_m", "Standard deviation of the zenith total delay."),
-    ("iwv_kg_m2", "latest.estimate.iwv_kg_m2", "Integrated water vapour."),
-    ("phase_residual_rms_meters", "latest.estimate.phase_residual_rms_m", "Weighted RMS of the phase residuals."),
-    ("correction_age_seconds", "latest.estimate.correction_age_s", "Age of the corrections at the last epoch."),
+    ("converged", "row.converged", "1 if the last solution can be trusted."),
+    ("satellites", "row.satellites", "Satellites used in the last solution."),
+    ("fixed_ambiguities", "row.fixed_ambiguities", "Ambiguities fixed in the last solution."),
+    ("fix_held_back", "row.fix_held_back", "1 if the weather guard kept ambiguities of the last solution float."),
+    ("east_sigma_meters", "row.estimate.east_sigma_m", "Standard deviation of the position, east."),
+    ("north_sigma_meters", "row.estimate.north_sigma_m", "Standard deviation of the position, north."),
+    ("up_sigma_meters", "row.estimate.up_sigma_m", "Standard deviation of the position, up."),
+    ("ztd_meters", "row.estimate.ztd_m", "Zenith total delay."),
+    ("ztd_sigma_meters", "row.estimate.ztd_sigma_m", "Standard deviation of the zenith total delay."),
+    ("iwv_kg_m2", "row.estimate.iwv_kg_m2", "Integrated water vapour."),
+    ("phase_residual_rms_meters", "row.estimate.phase_residual_rms_m", "Weighted RMS of the phase residuals."),
+    ("correction_age_seconds", "row.estimate.correction_age_s", "Age of the corrections at the last epoch."),
 )
 _SOURCE = (
     ("connected", "health.connected", "1 while valid frames arrive."),
@@ -198,23 +199,26 @@ def _of_sources(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
 
 def _of_stations(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
     names, stations = tuple(daemon.pool.stations), list(daemon.pool.stations.values())
+    last = daemon.board.latest.of(names)
     yield from _columns("station", _STATION, names, stations)
-    solved = [station for station in stations if station.latest]
-    yield from _columns("station", _SOLUTION, tuple(station.name for station in solved), solved)
-    yield from _of_solutions([station.latest for station in stations if station.latest])
-    now, text = time.monotonic(), "Wall-clock time since the last solution, or since the station was added."
-    yield "station_silence_seconds", text, [Column("station", names, [now - station.heard for station in stations])]
+    yield "station_solutions_total", "Solutions produced.", [Column("station", names, last["solutions"])]
+    yield from _of_solutions(daemon.board.latest)
+    text = "Wall-clock time since the last solution, or since the station was added."
+    yield "station_silence_seconds", text, [Column("station", names, time.monotonic() - last["heard"])]
     rejections = _by_key(names, [station.rejections for station in stations], "reason")
     yield "station_rejections_total", "Satellites or observations left out of an epoch, by reason.", rejections
     events = _by_key(names, [station.events for station in stations], "event", _ALARMING)
     yield "station_events_total", "Events, by kind.", events
 
 
-def _of_solutions(latest: list[Solution]) -> Iterator[tuple[str, str, Samples]]:
-    column = partial(Column, "station", tuple(each.station for each in latest))
-    times = column([_unix_seconds(each.time) for each in latest])
+def _of_solutions(table: LatestSolutions) -> Iterator[tuple[str, str, Samples]]:
+    names, latest = tuple(table.particulars), list(table.particulars.values())
+    column, last = partial(Column, "station", names), table.of(names)
+    for name, path, text in _SOLUTION:
+        yield f"station_{name}", text, [column(reduce(getitem, path.split("."), last))]
+    times = column([*map(_unix_seconds, last["time"].tolist())])
     yield "station_last_solution_timestamp_seconds", "The epoch of the last solution, in Unix time.", [times]
-    statuses = (column([each.status is status for each in latest], (("status", status.value),)) for status in Status)
+    statuses = (column(last["row"]["status"] == i, (("status", status.value),)) for i, status in enumerate(STATUSES))
     yield "station_status", "1 for the status of the last solution, 0 for the others.", statuses
     departures = (
         column([each.ztd_departures[place] for each in latest], (("against", other),))

@@ -8,14 +8,14 @@ from itertools import islice
 
 import msgpack
 
+from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config, StationConfig
-from rtppp.config.service import MqttConfig
 from rtppp.daemon.checkpoints.schedule import CheckpointSchedule
 from rtppp.daemon.checkpoints.store import SHARED, Checkpoint
+from rtppp.daemon.solving.encoder import Encoder
 from rtppp.daemon.solving.latency import EARLIEST_S, LATEST_S, latency_at_zero_s
 from rtppp.daemon.solving.results import Results
 from rtppp.engine import Engine
-from rtppp.outputs.messages import encode, met_message, publications
 from rtppp.sky_maps.keeper import MapKeeper
 from rtppp.sky_maps.map_file import maps_directory
 from streams.errors import InputError
@@ -41,6 +41,7 @@ class Filters:
     def __init__(self, config: Config, engine: Engine, checkpoint_interval_s: float | None, saves_shared: bool) -> None:
         self.results = Results()
         self._config = config
+        self._encoder = config.mqtt and Encoder(config, config.mqtt)
         self._engine = engine
         self._maps = MapKeeper(maps_directory(config, live=True), engine)
         self._saves = checkpoint_interval_s is not None
@@ -87,6 +88,8 @@ class Filters:
         for each in (self._uncounted, self._faults, self._message_faults):
             each.pop(name, None)
         self._restored.discard(name)
+        if self._encoder:
+            self._encoder.forget(name)
         del self._filters[name]
 
     def end(self, name: str) -> None:
@@ -97,15 +100,11 @@ class Filters:
             self.flush(name)
 
     def flush(self, name: str) -> None:
-        self.results.settled += self._engine.flush(name)
+        self.results.settled += (records := self._engine.flush(name))
+        if self._encoder:
+            self.results.publications += map(self._encoder.met_record, records)
 
     def take_report(self) -> Results:
-        """Its messages are encoded only now: in one go that is faster than between the epochs."""
-        if mqtt := self._config.mqtt:
-            self._encode(mqtt)
-            for record in self.results.settled:
-                payload = encode(met_message(record, self._config.met.lag_s), mqtt.encoding)
-                self.results.publications.append((f"{mqtt.prefix}/{record.station}/met", payload))
         results, self.results = self.results, Results()
         return results
 
@@ -130,7 +129,9 @@ class Filters:
         # A fault in a kernel costs the epoch of all that are in it, so a station that had one is solved alone.
         alone = [{name: epochs.pop(name)} for name in self._faults if name in epochs]
         for group in (*alone, epochs):
-            results.solutions += [(each, arrivals[each.station]) for each in engine.solve_instant(group, self._fail)]
+            for bulletin in engine.bulletins(group, self._fail):
+                results.bulletins.append((bulletin, [*map(arrivals.__getitem__, bulletin.stations)]))
+                self._encode(bulletin)
         sound = dict.fromkeys(arrivals, time)
         for name in [name for name in self._faults if name in sound]:
             if name in self._failing:
@@ -182,22 +183,20 @@ class Filters:
         self._schedule.changed.pop(name, None)
         self._uncounted.pop(name, None)
 
-    def _encode(self, mqtt: MqttConfig) -> None:
-        config, prefix, encoding, sent = self._config, mqtt.prefix, mqtt.encoding, self.results.publications
-        for solution, _ in self.results.solutions:
-            name = solution.station
-            try:
-                for topic, payload in publications(solution, config, encoding):
-                    sent.append((f"{prefix}/{name}/{topic}", payload))
-            except Exception:
-                log.exception("station %s: rtppp failed on the messages of an epoch", name)
-                self.results.failed.append(name)
-                if state := self._filters.get(name):  # a removed station's last solutions come after it has gone
-                    self._message_faults[name] += 1
-                    self._renew_after(self._message_faults[name], state)
-            else:
-                if self._message_faults:
-                    self._message_faults.pop(name, None)
+    def _encode(self, bulletin: Bulletin) -> None:
+        if not self._encoder:
+            return
+        before = {name: faults for name, faults in self._message_faults.items() if name in bulletin.stations}
+        self.results.publications += self._encoder.publications(bulletin, self._fail_in_messages)
+        for name, faults in before.items():
+            if self._message_faults[name] == faults:
+                del self._message_faults[name]
+
+    def _fail_in_messages(self, name: str) -> None:
+        log.exception("station %s: rtppp failed on the messages of an epoch", name)
+        self.results.failed.append(name)
+        self._message_faults[name] += 1
+        self._renew_after(self._message_faults[name], self._filters[name])
 
     def _save(self, name: str, time: int) -> None:
         if checkpoint := self._snapshot(name, time):

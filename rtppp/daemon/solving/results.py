@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from rtppp.bulletin import Bulletin
 from rtppp.daemon.checkpoints.store import Checkpoint
 from rtppp.outputs.mqtt.queue import Publication
 from rtppp.satellites.conventions.relativity import Testimony
@@ -14,7 +15,7 @@ from rtppp.troposphere.comparison import SharedSample
 class Results:
     """All that happened since the last ones. No checkpoint in them is newer than their publications."""
 
-    solutions: list[tuple[Solution, float]] = field(default_factory=list)  # each with the arrival of its epoch
+    bulletins: list[tuple[Bulletin, list[float]]] = field(default_factory=list)  # each with its epochs' arrivals
     settled: list[Solution] = field(default_factory=list)  # the last met records of stations that end
     publications: list[Publication] = field(default_factory=list)
     # A station's name for each message that left its backlog, and for each epoch read from files, thinned, or failed.
@@ -32,3 +33,9 @@ class Results:
     unsuitable: dict[str, str] = field(default_factory=dict)  # checkpoints that the engine refused, and why
     busy: bool = False  # more epochs are ready
     final: bool = False
+
+    def news(self) -> list[Solution]:
+        return [solution for bulletin, _ in self.bulletins for solution in bulletin.news.values()]
+
+    def solutions(self) -> list[Solution]:
+        return [solution for bulletin, _ in self.bulletins for solution in bulletin.solutions()]

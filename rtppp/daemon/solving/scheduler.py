@@ -65,7 +65,7 @@ class Solver:
         self._config = config = plan.config.model_copy(update={"stations": ()})
         self._products = load_products(config)
         try_stations(plan.config, self._products)
-        self._engine = Engine(config, self._products)
+        self._engine = Engine(config, self._products, len(plan.config.stations))
         compile_kernels(plan.config)
         self._filters = Filters(config, self._engine, plan.checkpoint_interval_s, plan.saves_shared)
         self._held = HeldCorrections(config.corrections, self._engine)

@@ -7,9 +7,10 @@ from tempfile import TemporaryDirectory
 import numpy as np
 
 from rtppp.config.schema import Config
-from rtppp.daemon.monitoring.page.history import rehearse_histories
+from rtppp.daemon.monitoring.page.board import rehearse_board
 from rtppp.estimator import warm_up as estimator
 from rtppp.estimator.warm_up import Rehearsal
+from rtppp.outputs.bulletin_json import rehearse_payloads
 from rtppp.troposphere.weather.model import rehearse_rays
 from streams.columns import Lines
 from streams.formats import FORMATS, rehearse_format
@@ -51,7 +52,8 @@ def rehearsals(config: Config | None) -> list[Rehearsal]:
         *estimator.REHEARSALS,
         formats[0]._replace(effort=7),
         *formats[1:],
-        Rehearsal("the page's history", rehearse_histories, 1),
+        Rehearsal("the page", rehearse_board, 2),
+        Rehearsal("the messages", rehearse_payloads, 2),
         Rehearsal("the reader of RINEX", _rinex, 5, _reads_files),
         Rehearsal("the writer of RINEX", rehearse_writer, 2, lambda config: bool(config.archive)),
         Rehearsal("the readers of products", _product_files, 2, lambda config: bool(config.products.orbits)),

@@ -15,7 +15,6 @@ from rtppp.daemon.solving.scheduler import Solver, SolverPlan
 from rtppp.daemon.workers.handles import ProcessWorker, Worker
 from rtppp.daemon.workers.local import LocalWorker
 from rtppp.satellites.conventions.statement import Convention
-from rtppp.solution import Solution
 from streams.messages import Ephemeris, Epoch, Message, Weather
 from streams.transport.flow import Valve
 
@@ -32,14 +31,10 @@ class SupervisedStation:
     name: str
     config: StationConfig
     worker: Worker
-    heard: float = field(default_factory=time.monotonic)  # its last solution, or else its start
     waiting: int = 0
     epochs: int = 0
-    solutions: int = 0
     skipped: int = 0
     errors: int = 0
-    latest: Solution | None = None
-    latency_s: float = 0.0
     events: Counter[str] = field(default_factory=Counter)
     rejections: dict[str, int] = field(default_factory=dict)
     deferred: list[tuple[Message, float]] = field(default_factory=list)  # while its worker is down
@@ -171,13 +166,10 @@ class WorkerPool:
                     other.order(Solver.hear_samples, results.samples)
 
     def _count(self, results: Results) -> None:
-        find, now = self.stations.get, time.monotonic()
-        for solution, arrival in results.solutions:
-            if station := find(solution.station):
-                station.latest, station.heard, station.latency_s = solution, now, now - arrival
-                station.solutions += 1
-                for event in solution.events:
-                    station.events[event.kind] += 1
+        find = self.stations.get
+        for solution in results.news():
+            if solution.events and (station := find(solution.station)):
+                station.events.update(event.kind for event in solution.events)
         for station in filter(None, map(find, results.taken)):
             station.waiting = max(station.waiting - 1, 0)
         for station in filter(None, map(find, results.read)):

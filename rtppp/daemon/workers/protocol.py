@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from rtppp.bulletin import ROW
 from rtppp.solution import SKY
 from streams.kernels import Rows
 from streams.messages import SIGNAL, SSR_BIAS, SSR_STATE
 
 HEADER = struct.Struct("<I")
-_DTYPES = (SIGNAL, SKY, SSR_STATE, SSR_BIAS)
+_DTYPES = (SIGNAL, ROW, SKY, SSR_STATE, SSR_BIAS)
 
 
 def _rows(kind: int, content: bytes) -> Rows:

@@ -16,7 +16,6 @@ from rtppp.estimator.kalman.triangle import entry
 from streams.kernels import Array, kernel
 
 FREE, LOWER, UPPER = range(3)
-BOUND_NAMES = (None, "lower", "upper")
 TOLERANCE = 1e-10
 
 

@@ -12,7 +12,7 @@ from rtppp.estimator.watch.pace import PACE
 from streams.kernels import Rows
 
 
-class Verdict(IntEnum):
+class Admission(IntEnum):
     """On an epoch that arrives."""
 
     SOLVE = 0

@@ -1,107 +1,45 @@
-"""From the banks' records to `Solution`s, a batch at a time."""
+"""From a bank's records to the rows of a `Bulletin`."""
 
 import math
-import struct
-from collections.abc import Sequence
-from typing import Any, NamedTuple, cast
 
 import numpy as np
 
-from rtppp.estimator.estimate import ESTIMATE
-from rtppp.estimator.kalman.zwd_bounds import BOUND_NAMES
+from rtppp.bulletin import ROW
+from rtppp.estimator.filter import Bank
 from rtppp.estimator.watch.bearing import offset_from
 from rtppp.estimator.watch.pace import widen
-from rtppp.solution import SKY, Estimate, Site, Solution, Status
+from rtppp.solution import SKY
 from streams.kernels import Array, Rows, direct, kernel
 
-_STATUSES = Status.SINGLE, Status.FLOAT, Status.FIXED
-FACTS = np.dtype(
-    [
-        *[(name, "i8") for name in ("status", "bound", "satellites", "rays", "fixed")],
-        ("step_s", "f8"),
-        ("converged", "?"),
-        ("held_back", "?"),
-    ],
-    align=True,
-)
-HANDED = np.dtype([("estimate", ESTIMATE), ("offset", "f8", 3), ("facts", FACTS)], align=True)
 
-
-class Particulars(NamedTuple):
-    """What a station's solutions say until it changes them."""
-
-    station: str
-    zhd_source: str
-    site: Site
-    doubts: tuple[str, ...]
-    out_of_tolerance_since: int
-    unmeasured: tuple[str, ...]
-    ztd_departures: tuple[float, float]
-    ray_bytes: memoryview  # where the filter leaves its rows of SKY
-
-
-def _reader(part: str, codes: str) -> Any:
-    """Gives one part of each row as a tuple. NumPy takes several times as long."""
-    before = cast(Any, HANDED.fields)[part][1]
-    return struct.Struct(f"{before}x{codes}{HANDED.itemsize - before - struct.calcsize(codes)}x").iter_unpack
-
-
-_estimates, _offsets = _reader("estimate", f"{len(Estimate._fields)}d"), _reader("offset", "3d")
-_facts = _reader("facts", "".join(FACTS[name].char for name in FACTS.names or ()))
+def hand_over(courses: Rows, bank: Bank, due: Array) -> tuple[Rows, bytearray]:
+    """The rows, and the rays that they refer to."""
+    rows, rays = np.empty(len(due), ROW), np.empty(len(due) * bank.rays.shape[1], SKY)
+    size = _fill_rows(courses, bank, due, rows, rays) * SKY.itemsize
+    return rows, bytearray(np.ndarray(size, np.uint8, rays))
 
 
 @kernel
-def hand_over(courses: Rows, records: Rows, due: Array, handed: Rows) -> None:
+def fill_rows(courses: Rows, bank: Bank, due: Array, rows: Rows, rays: Rows) -> int:
+    """Returns the number of rays."""
+    count = 0
     for place in range(len(due)):
-        course, own, row = courses[due[place]], records[due[place]], handed[place]
+        course, own, row = courses[due[place]], bank.records[due[place]], rows[place]
         row.estimate = own.estimate
-        outcome, facts, estimate, precise = own.outcome, row.facts, row.estimate, course.by_codes == 0
+        outcome, estimate, precise = own.outcome, row.estimate, course.by_codes == 0
         if precise and course.pace.follows:
             widen(estimate, course.pace)
         offset = offset_from(course.pace.mark, (estimate.x_m, estimate.y_m, estimate.z_m), course.rhythm.time)
         for axis in range(3):
             row.offset[axis] = offset[axis] if precise else math.nan
-        facts.status, facts.converged = precise * (1 + (outcome.fixed > 0)), precise and course.milestones.converged
-        facts.satellites, facts.rays = outcome.usable if precise else course.by_codes, precise * outcome.usable
-        facts.bound, facts.fixed = precise * outcome.bound, precise * outcome.fixed
-        facts.held_back, facts.step_s = precise and outcome.held_back, own.orders.elapsed
+        row.status, row.converged = precise * (1 + (outcome.fixed > 0)), precise and course.milestones.converged
+        row.satellites, row.step_s = outcome.usable if precise else course.by_codes, own.orders.elapsed
+        row.bound, row.fixed_ambiguities = precise * outcome.bound, precise * outcome.fixed
+        row.fix_held_back, row.first_ray, row.rays = precise and outcome.held_back, count, precise * outcome.usable
+        for ray in range(row.rays):
+            rays[count + ray] = bank.rays[due[place], ray]
+        count += row.rays
+    return count
 
 
-_hand_over = direct(hand_over)
-
-
-def solutions_of(
-    courses: Rows, records: Rows, due: Array, time: int, particulars: Sequence[Particulars]
-) -> list[Solution]:
-    """Every epoch passes this loop, so it calls nothing that is written in Python."""
-    handed = np.ndarray(len(due), HANDED, content := bytearray(len(due) * HANDED.itemsize))
-    _hand_over(courses, records, due, handed)
-    solutions, new, ray_size = [], tuple.__new__, SKY.itemsize
-    for own, estimate, offset, facts in zip(particulars, _estimates(content), _offsets(content), _facts(content)):
-        station, zhd_source, site, doubts, out_since, unmeasured, departures, ray_bytes = own
-        status, bound, satellites, rays, fixed, step_s, converged, held_back = facts
-        values = (
-            station,
-            time,
-            _STATUSES[status],
-            converged,
-            new(Estimate, estimate),
-            BOUND_NAMES[bound],
-            zhd_source,
-            satellites,
-            fixed,
-            held_back,
-            np.ndarray(rays, SKY, bytearray(ray_bytes[: rays * ray_size])),
-            site,
-            (),
-            (),
-            doubts,
-            offset,
-            out_since,
-            (),
-            step_s if step_s < math.inf else None,
-            unmeasured,
-            departures,
-        )
-        solutions.append(new(Solution, values))
-    return solutions
+_fill_rows = direct(fill_rows)

@@ -9,6 +9,7 @@ from copy import copy
 
 import numpy as np
 
+from rtppp.bulletin import Particulars
 from rtppp.config.schema import StationConfig
 from rtppp.estimator.commons import Commons
 from rtppp.estimator.filter import NO_OUTCOME, Ending, Outcome
@@ -20,7 +21,6 @@ from rtppp.estimator.station.changeover import change_forms
 from rtppp.estimator.station.diagnosis import Diagnosis
 from rtppp.estimator.station.equipment import Equipment, describe_site
 from rtppp.estimator.station.guard import DOUBTS, REASONS, post_guard, restart_guard
-from rtppp.estimator.station.hand_over import Particulars
 from rtppp.estimator.station.milestones import displacement, events, reach_single, start_again
 from rtppp.estimator.station.misgivings import Misgivings
 from rtppp.estimator.station.routine import FAR
@@ -44,9 +44,6 @@ AGREEING = 0.9  # of the codes, for a move beyond `FAR` to be believed
 
 
 class Station:
-    particulars: Particulars
-    """From its first solution on."""
-
     def __init__(self, config: StationConfig, commons: Commons) -> None:
         self.config, self.smoother = config, Smoother(commons.met)
         self.seat = commons.banks.seat(config, self.smoother.columns)
@@ -168,8 +165,8 @@ class Station:
             self.learned_sky.check(time, position)
         return True
 
-    def conclude(self, sky: Sky) -> bool:
-        """Bring the particulars up to date. False if there is no solution."""
+    def conclude(self, sky: Sky) -> Particulars | None:
+        """None if there is no solution."""
         course, time = self.course, self.time
         outcome = self.seat.copy_of_outcome() if self._is_located else NO_OUTCOME
         if outcome.ending != Ending.SOLVED:
@@ -189,8 +186,7 @@ class Station:
             self.note(event)
         if course.pace.follows:
             self.watch.follow(time, sky.states, estimate, self.milestones.converged, outcome)
-        self._take_stock(sky, estimate)
-        return True
+        return self._particulars(sky, estimate)
 
     def complete(self, solution: Solution) -> Solution:
         """Add the events, the met records and the windows that go out with it, and fill the agenda."""
@@ -253,7 +249,7 @@ class Station:
         self.seat.belief.x[:3] = coarse
         return coarse
 
-    def _fall_back_on_codes(self, outcome: Outcome, sky: Sky) -> bool:
+    def _fall_back_on_codes(self, outcome: Outcome, sky: Sky) -> Particulars | None:
         course, milestones = self.course, self.milestones
         if outcome.ending == Ending.MISFIT:
             self._lose_epoch()
@@ -262,14 +258,13 @@ class Station:
             self.note(Event(EventKind.OUTAGE, {"of": "corrections", "duration_s": None}))
         position, course.by_codes = self.seat.single_point(tuple(course.coarse))
         if not course.by_codes:
-            return False
+            return None
         self.seat.report_position_alone()
         course.coarse[:], before = position, copy(milestones)
         reach_single(milestones, self.time)
         for event in events(before, milestones, outcome):
             self.note(event)
-        self._take_stock(sky, None)
-        return True
+        return self._particulars(sky, None)
 
     def _lose_epoch(self) -> None:
         self._lost, self._lost_since = self._lost + 1, self._lost_since if self._lost else self.time
@@ -282,7 +277,7 @@ class Station:
             self.note(displacement(project(local_axes(*to_geodetic(before)[:2]), subtract(after, before))))
         self.reset("the observations do not fit the filter's state")
 
-    def _take_stock(self, sky: Sky, precise: Estimate | None) -> None:
+    def _particulars(self, sky: Sky, precise: Estimate | None) -> Particulars:
         time, place, doubt = self.time, self.place, self.course.guard.doubt
         if self._site is None or not self._site.mapping_function:
             frame = self._conventions.regional_frame if self._conventions else None
@@ -290,7 +285,7 @@ class Station:
         if self.ztd_watch.wants_sample(time) and precise and self.milestones.converged:
             self.ztd_watch.sample(precise, place.model_ztd(time, precise.height_m))
         found = (DOUBTS[doubt],) * (doubt > 0) + self.equipment.doubts + self.watch.doubts + self.ztd_watch.doubts
-        self.particulars = Particulars(
+        return Particulars(
             self.config.name,
             place.zhd_source,
             self._site,
@@ -298,5 +293,4 @@ class Station:
             self.watch.bearing.out_since,
             place.unmeasured,
             self.ztd_watch.departures,
-            self.seat.ray_bytes,
         )

@@ -9,7 +9,7 @@ import math
 from rtppp.estimator.filter import Bank, Ending, Filter, filter_at
 from rtppp.estimator.kalman.smoother import FARTHEST
 from rtppp.estimator.single_point import single_point
-from rtppp.estimator.station.course import Helm, Verdict
+from rtppp.estimator.station.course import Admission, Helm
 from rtppp.estimator.station.guard import examine, is_gross
 from rtppp.estimator.station.milestones import reach_precise
 from rtppp.estimator.station.rhythm import beat, is_nearest
@@ -32,14 +32,14 @@ def admit(courses: Rows, records: Rows, due: Array, time: int, verdicts: Array) 
         rhythm, gap = course.rhythm, time - course.rhythm.time
         course.after_outage = gap > MINUTE and 0 < 2 * records[due[place]].receiver.interval < gap
         if (gap <= 0 or course.after_outage or time + SLACK >= course.pace.end) and course.agenda.admitted != time:
-            verdicts[place] = Verdict.ASK.value
+            verdicts[place] = Admission.ASK.value
         else:
             wanted = not rhythm.interval or is_nearest(time, rhythm.interval, rhythm.step)
-            verdicts[place] = Verdict.SOLVE.value if wanted else Verdict.FOLLOW.value
+            verdicts[place] = Admission.SOLVE.value if wanted else Admission.FOLLOW.value
             beat(rhythm, time)
             course.agenda.admitted = course.stale = 0
             course.pace.epochs += 1
-        solves_all &= verdicts[place] == Verdict.SOLVE.value
+        solves_all &= verdicts[place] == Admission.SOLVE.value
     return solves_all
 
 

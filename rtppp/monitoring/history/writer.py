@@ -38,6 +38,8 @@ log = logging.getLogger(__name__)
 class HistoryWriter(Sink):
     """A row replaces the one of its station and time, so a restart or a second `process` repeats nothing."""
 
+    wants_every_epoch = False
+
     def __init__(self, path: Path, keep_days: float, live: bool) -> None:
         self._path, self._keep_days, self._live = path, keep_days, live
         self._waiting: deque[tuple[str, tuple[Any, ...]]] = deque()

@@ -47,6 +47,7 @@ log = logging.getLogger(__name__)
 
 class Deliveries(Sink):
     whole_network = True
+    wants_every_epoch = False
 
     def __init__(self, context: SinkContext) -> None:
         self._live, self._lines = context.live, RecordLines(context.config)

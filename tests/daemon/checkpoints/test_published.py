@@ -1,21 +1,22 @@
 import pytest
 
+from rtppp.bulletin import Bulletin
 from rtppp.daemon.checkpoints.published import PublishedRecords
 from rtppp.daemon.solving.results import Results
-from rtppp.outputs.messages import decode, publications
-from tests.solutions import configured, solution
+from rtppp.outputs.messages import decode
+from tests.solutions import configured, publications, solution
 
 
 def passing(records, *seconds, encoding="json"):
     """The seconds of the met records that go on, which must be the same for the sinks and for the broker."""
     solutions = [solution(each) for each in seconds]
     sent = [(f"rtppp/HOFN/{t}", m) for each in solutions for t, m in publications(each, configured(), encoding)]
-    results = Results([(each, 0.0) for each in solutions], publications=sent)
+    results = Results([(Bulletin.of(each), [0.0]) for each in solutions], publications=sent)
     records.strike_repeats(results)
     records.save()
     met = [decode(payload)["gps_tow"] for topic, payload in results.publications if topic.endswith("/met")]
     assert len(results.publications) == len(seconds) + len(met)
-    assert len(met) == sum(len(each.settled) for each, _ in results.solutions)
+    assert len(met) == sum(len(each.settled) for each in results.solutions())
     return [tow - 43200 for tow in met]
 
 

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 import pytest
 
 from rtppp.config.loading import load_config
-from rtppp.daemon.solving import fault_isolation as filters
+from rtppp.daemon.solving import encoder
 from rtppp.daemon.solving import scheduler as solver_module
 from rtppp.daemon.solving.scheduler import Solver, SolverPlan
 from rtppp.engine import Engine
@@ -61,7 +61,7 @@ def work(solver):
     while reports[-1].busy:
         reports.append(solver.work())
     return SimpleNamespace(
-        solutions=[solution for report in reports for solution, _ in report.solutions],
+        solutions=[solution for report in reports for solution in report.solutions()],
         topics=Counter(topic for report in reports for topic, _ in report.publications),
         failed=Counter(name for report in reports for name in report.failed),
         skipped=Counter(name for report in reports for name in report.skipped),
@@ -69,12 +69,12 @@ def work(solver):
 
 
 def break_messages(monkeypatch, name, times):
-    def publications(solution, *rest, publications=filters.publications):
-        if solution.station == name and solution.time in times:
+    def payloads(bulletin, texts, payloads=encoder.solution_payloads):
+        if name in bulletin.stations and bulletin.time in times:
             raise OverflowError
-        return publications(solution, *rest)
+        return payloads(bulletin, texts)
 
-    monkeypatch.setattr(filters, "publications", publications)
+    monkeypatch.setattr(encoder, "solution_payloads", payloads)
 
 
 def test_corrections_hours_ahead_wait_for_their_epochs(start, streams):
@@ -216,11 +216,11 @@ def test_overload_bounds_the_delay_and_starves_no_station(start, streams, monkey
     """Epochs come every 30 s, and a solution takes 25 s of a clock that nothing else moves."""
     clock, solutions = SimpleNamespace(now=0.0), Counter()
 
-    def solve_instant(engine, epochs, on_fault, solve_instant=Engine.solve_instant):
+    def bulletins(engine, epochs, on_fault, bulletins=Engine.bulletins):
         clock.now += 25 * len(epochs)
-        return solve_instant(engine, epochs, on_fault)
+        return bulletins(engine, epochs, on_fault)
 
-    monkeypatch.setattr(Engine, "solve_instant", solve_instant)
+    monkeypatch.setattr(Engine, "bulletins", bulletins)
     monkeypatch.setattr(solver_module, "time", SimpleNamespace(monotonic=lambda: clock.now))
     solver = start()
     correct(solver, streams[CORRECTIONS][:5000])
@@ -228,8 +228,8 @@ def test_overload_bounds_the_delay_and_starves_no_station(start, streams, monkey
     for time_, name, epoch in sorted(coming):
         while clock.now < (due := (time_ - SCENARIO.start) / SECOND):
             report = solver.work()
-            solutions.update(solution.station for solution, _ in report.solutions)
-            assert all(clock.now - arrival < 120 for _, arrival in report.solutions)
+            solutions.update(solution.station for solution in report.solutions())
+            assert all(clock.now - arrival < 120 for _, arrivals in report.bulletins for arrival in arrivals)
             clock.now = clock.now if report.busy else max(clock.now, due)
         solver.observe([(name, epoch)], due)
     assert solutions.total() > 0.55 * len(coming)

@@ -9,7 +9,11 @@ from pathlib import Path
 from time import monotonic, time
 from typing import Any
 
+import numpy as np
+
+from rtppp.bulletin import ROW, Bulletin
 from rtppp.config.schema import StationConfig
+from rtppp.daemon.monitoring.latest import LatestSolutions
 from rtppp.daemon.monitoring.page.history import Histories
 from rtppp.daemon.monitoring.page.learned_sky import learned_sky
 from rtppp.daemon.monitoring.page.vapour import VapourTrend
@@ -21,7 +25,8 @@ from rtppp.outputs.messages import OFFSET_KEYS, SCHEMA, Message, event_message, 
 from rtppp.solution import Solution, Status
 from streams.errors import InputError
 from streams.gnss import satellite_name
-from streams.gpstime import SECOND, utc_text
+from streams.gpstime import utc_text
+from streams.kernels import Record
 
 EVENTS = 20
 SILENT_S = 30.0
@@ -44,25 +49,22 @@ _SKY = ["satellite", "azimuth", "elevation", "phase_residual", "code_residual", 
 
 
 class _Station:
-    __slots__ = ("config", "events", "heard", "interval_s", "latency_s", "latest", "row", "standing", "vapour")
+    __slots__ = ("config", "events", "row", "standing", "vapour")
 
     def __init__(self, config: StationConfig, standing: StationStanding, events: Iterable[Message], row: int) -> None:
         self.config, self.standing, self.row = config, standing, row
         self.events = list(events)[:EVENTS]
         self.vapour = VapourTrend()
-        self.latest: Solution | None = None
-        self.latency_s = math.nan
-        self.heard = 0.0
-        self.interval_s = SILENT_S
 
-    def summary(self, now: float, sources: Iterable[Message]) -> Message:
-        standing, state = self.standing, self._state(now)
-        concerns = self._concerns(state, sources)
+    def summary(self, latest: Solution | None, last: Record, sources: Iterable[Message]) -> Message:
+        """`last` is its line of `LatestSolutions`."""
+        standing, state = self.standing, self._state(latest, last)
+        concerns = self._concerns(latest, state, sources)
         if standing.moved and state["health"] in ("converged", "converging"):
             state["health"] = "moved"
         return state | {
             **dict(zip(OFFSET_KEYS, standing.offset)),
-            **self.vapour.summary(self.latest),
+            **self.vapour.summary(latest),
             "tolerance_m": standing.tolerance,
             "out_of_tolerance_since": standing.out_since and iso_text(standing.out_since),
             "doubts": standing.doubts,
@@ -70,9 +72,9 @@ class _Station:
             "severity": standing.severity(concerns) + 0.2 * (state["health"] == "converging" and not concerns),
         }
 
-    def _concerns(self, state: Message, sources: Iterable[Message]) -> list[Concern]:
+    def _concerns(self, latest: Solution | None, state: Message, sources: Iterable[Message]) -> list[Concern]:
         """Gravest first."""
-        found = self.standing.concerns((_unix_seconds(self.latest.time) if self.latest else time()) - RECENT_S)
+        found = self.standing.concerns((_unix_seconds(latest.time) if latest else time()) - RECENT_S)
         if concern := _NOT_WELL.get(state["health"]):
             since = f", the last {span_text(state['age_s'])} ago" if state["health"] == "silent" else ""
             found.insert(0, concern._replace(text=concern.text + since))
@@ -82,14 +84,14 @@ class _Station:
             found += [Concern(SERIOUS, f"Source {source['name']}: {trouble}") for trouble in troubles]
         return sorted(found, key=lambda concern: -concern.level)
 
-    def _state(self, now: float) -> Message:
-        if (latest := self.latest) is None:
+    def _state(self, latest: Solution | None, last: Record) -> Message:
+        if latest is None:
             unknown = dict.fromkeys(("time", "age_s", "latency_s", "status", "satellites", *_SUMMARY))
             if math.isfinite(sum(known := self.config.position_m or self.standing.position)):
                 latitude, longitude, _ = map(math.degrees, to_geodetic(known))
                 unknown |= {"latitude_deg": latitude, "longitude_deg": longitude}
             return {"name": self.config.name, "health": "waiting", **unknown}
-        if now - self.heard > max(SILENT_S, 3 * self.interval_s):
+        if (age_s := monotonic() - float(last["heard"])) > max(SILENT_S, 3 * last["interval_s"]):
             health = "silent"
         elif latest.status is Status.SINGLE:
             health = "single"
@@ -99,8 +101,8 @@ class _Station:
             "name": latest.station,
             "health": health,
             "time": utc_text(latest.time),
-            "age_s": round(now - self.heard, 1),
-            "latency_s": self.latency_s,
+            "age_s": round(age_s, 1),
+            "latency_s": float(last["latency_s"]),
             "status": latest.status.value,
             "satellites": latest.satellites,
             **{key: getattr(latest.estimate, key) for key in _SUMMARY},
@@ -121,7 +123,8 @@ class StatusBoard:
         self._maps = maps
         self.network = network or NetworkStanding()
         self._stations: dict[str, _Station] = {}
-        self._histories = Histories()
+        self._histories, self.latest = Histories(), LatestSolutions()
+        self.network.places = self.latest.converged_places
         self._add_stations(list(stations))
         self._sources = sources
         self._daemon = daemon
@@ -134,38 +137,34 @@ class StatusBoard:
         for station, row in zip(stations, self._histories.add_rows(len(stations))):
             if before := self._stations.get(station.name):
                 self._histories.remove_row(before.row)
+            self.latest.add_station(station.name, row, monotonic())
             standing = self.network.stations[station.name]
             self._stations[station.name] = _Station(station, standing, events.get(station.name, ()), row)
 
     def remove_station(self, name: str) -> None:
         if station := self._stations.pop(name, None):
             self._histories.remove_row(station.row)
+            self.latest.remove_station(name)
         self.network.stations.pop(name, None)
 
     def add(self, solution: Solution) -> None:
-        self.take([(solution, math.nan)], monotonic())
+        self.take(Bulletin.of(solution), [math.nan], monotonic())
 
-    def take(self, solutions: Iterable[tuple[Solution, float]], now: float) -> None:
-        """Each with its epoch's arrival."""
-        find, rows, shown = self._stations.get, [], []
-        for solution, arrival in solutions:
-            if (station := find(solution.station)) is None:
-                continue
-            if solution.step_s != station.interval_s and station.latest:
-                # The gap of an outage is no interval: let it rise only slowly.
-                step_s = (solution.time - station.latest.time) / SECOND
-                station.interval_s = min(step_s, 2 * max(station.interval_s, 1.0))
-            station.latest = solution._replace(settled=()) if solution.settled else solution
-            station.latency_s, station.heard = now - arrival, now
+    def take(self, bulletin: Bulletin, arrivals: list[float], now: float) -> None:
+        """With the arrival of each epoch. A station that has just been removed is left out."""
+        lines = [*map(self.latest.lines.get, bulletin.stations)]
+        if None in lines:
+            places = [place for place, line in enumerate(lines) if line is not None]
+            return self.take(bulletin.only(places), [arrivals[place] for place in places], now)
+        self.latest.take(bulletin, rows := np.array(lines, int), np.array(arrivals, float), now)
+        self._histories.add(rows, bulletin)
+        for solution in bulletin.news.values():
+            station = self._stations[solution.station]
             if solution.converged:
                 station.vapour.add(solution)
             for event in solution.events:
                 station.events = [event_message(solution, event), *station.events[: EVENTS - 1]]
-            rows.append(station.row)
-            shown.append(solution)
-        if shown:
-            self._histories.add(rows, shown)
-            self.network.add_all(shown)
+        return self.network.take(bulletin.time, bulletin.news.values())
 
     def status(self) -> Message:
         found, summaries = self.status_in_parts()
@@ -177,14 +176,16 @@ class StatusBoard:
         for source in sources:
             for name in source.get("stations", ()):
                 by_station[name].append(source)
-        stations = (station.summary(monotonic(), by_station[name]) for name, station in list(self._stations.items()))
+        self.network.catch_up()
+        stations = (self._summary(name, by_station[name]) for name in list(self._stations) if name in self._stations)
         return {"schema": SCHEMA, "daemon": self._daemon(), "stations": [], "sources": sources}, stations
 
     def station(self, name: str, span: str) -> Message | None:
         if (station := self._stations.get(name)) is None:
             return None
-        latest, sources = station.latest, [source for source in self._sources() if name in source.get("stations", ())]
-        summary = station.summary(monotonic(), sources)
+        self.network.catch_up()
+        sources = [source for source in self._sources() if name in source.get("stations", ())]
+        latest, summary = self.latest.solution(name), self._summary(name, sources)
         summary["concerns"] += [remark._asdict() for remark in station.standing.remarks()]
         return {
             "schema": SCHEMA,
@@ -212,6 +213,14 @@ class StatusBoard:
 
     async def multipath(self, name: str) -> Message | None:
         return await asyncio.to_thread(learned_sky, self._maps, name) if name in self._stations else None
+
+    def _summary(self, name: str, sources: Iterable[Message]) -> Message:
+        station = self._stations[name]
+        return station.summary(self.latest.solution(name), self.latest.table[station.row], sources)
+
+
+def rehearse_board() -> None:
+    StatusBoard().take(Bulletin(0, [], [], np.zeros(0, ROW), bytearray(), {}), [], 0.0)
 
 
 def _sky(solution: Solution) -> list[Message]:

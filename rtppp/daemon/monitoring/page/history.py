@@ -5,13 +5,11 @@ which is mostly one. A station fills a block with them, and then begins another,
 """
 
 import math
-import struct
-from collections.abc import Sequence
-from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
+from rtppp.bulletin import Bulletin, numbers_of
 from rtppp.geodesy import local_axes
 from rtppp.solution import Estimate, Solution
 from streams.gpstime import MILLISECOND, MINUTE, SECOND, leap_seconds, to_utc
@@ -29,12 +27,10 @@ _STEPS = tuple(step for _, step in SPANS.values())
 _BLOCK_BYTES, _LONGEST_SAMPLE = 640, 8 * _COLUMNS
 _ORIGIN_S = to_utc(0).timestamp()
 
-_GIVEN = np.dtype([("row", "i8"), ("time", "i8"), ("converged", "i8"), ("values", "f8", len(_VALUES))])
 _OPEN = np.dtype(
     [("slot", "i8"), ("size", "i4"), ("count", "i4"), ("last", "i8", _COLUMNS), ("block", "u1", _BLOCK_BYTES)]
 )
-_pack = struct.Struct(f"3q{len(_VALUES)}d").pack
-_values_of = itemgetter(*map(Estimate._fields.index, _VALUES))
+_PLACES = tuple(map(Estimate._fields.index, _VALUES))
 
 
 @kernel
@@ -50,21 +46,20 @@ def _put(history: Record, column: int, number: int) -> None:
 
 
 @kernel
-def _append(table: Rows, given: Rows, first: int) -> int:
+def _append(table: Rows, rows: Array, given: Rows, numbers: Array, time: int, first: int) -> int:
     """Up to the first sample that needs a new block, or that steps back in time. Returns its place."""
     for place in range(first, len(given)):
-        sample = given[place]
         for span in range(len(_STEPS)):
-            history, slot = table[sample.row * len(_STEPS) + span], sample.time // _STEPS[span]
+            history, slot = table[rows[place] * len(_STEPS) + span], time // _STEPS[span]
             if slot == history.slot:
                 continue
             if slot < history.slot or history.size > _BLOCK_BYTES - _LONGEST_SAMPLE:
                 return place
             history.slot, history.count = slot, history.count + 1
             for column in range(_COLUMNS):
-                number = sample.converged if column else sample.time // MILLISECOND
+                number = int(given[place].converged) if column else time // MILLISECOND
                 if column >= 2:
-                    value = sample.values[column - 2]
+                    value = numbers[place, _PLACES[column - 2]]
                     number = int(np.rint(value * _UNITS)) if abs(value) < 1e10 else _UNKNOWN
                 _put(history, column, number)
     return len(given)
@@ -95,11 +90,10 @@ class Histories:
     def remove_row(self, row: int) -> None:
         self._free.append(row)
 
-    def add(self, rows: Sequence[int], solutions: Sequence[Solution]) -> None:
-        packed = [_pack(row, s.time, s.converged, *_values_of(s.estimate)) for row, s in zip(rows, solutions)]
-        given, place = np.frombuffer(bytearray().join(packed), _GIVEN), 0
-        while (place := _append_directly(self._open, given, place)) < len(given):
-            self._make_room(rows[place], solutions[place].time)
+    def add(self, rows: Array, bulletin: Bulletin) -> None:
+        given, numbers, place = bulletin.rows, numbers_of(bulletin.rows), 0
+        while (place := _append_directly(self._open, rows, given, numbers, bulletin.time, place)) < len(given):
+            self._make_room(int(rows[place]), bulletin.time)
 
     def series(
         self, row: int, span: str, solution: Solution, known_position: tuple[float, float, float] | None
@@ -155,7 +149,3 @@ def _unpacked(block: bytes) -> Array:
             codes.append((code >> 1) ^ -(code & 1))
             code = shift = 0
     return np.array(codes, np.int64).reshape(-1, _COLUMNS).cumsum(axis=0)
-
-
-def rehearse_histories() -> None:
-    Histories().add([], [])

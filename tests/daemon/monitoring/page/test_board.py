@@ -8,7 +8,7 @@ import pytest
 from rtppp.daemon.monitoring.page import StatusBoard
 from rtppp.daemon.monitoring.page import board as board_module
 from rtppp.solution import Event, EventKind, Status
-from tests.solutions import ESTIMATE, configured, solution
+from tests.solutions import ESTIMATE, bulletin_of, configured, solution
 
 NOON_UNIX = 1705233600 - 18
 
@@ -46,8 +46,8 @@ def test_history_keeps_every_digit_of_each_station_and_begins_anew_with_a_record
     board.add(solution(5000, "A"))
     delays = [choice.choice([math.nan, 0.0, -1e6, *[round(choice.uniform(2, 3), 4)] * 5]) for _ in range(1400)]
     given = [solution(n // 2, names[n % 2], converged=n % 3 == 0, ztd_m=ztd) for n, ztd in enumerate(delays)]
-    for first in range(0, len(given), 90):
-        board.take([(each, 0.0) for each in given[first : first + 90]], 1.0)
+    for pair in zip(given[::2], given[1::2]):
+        board.take(bulletin_of(pair), [0.0, 0.0], 1.0)
     for place, name in enumerate(names):
         recent = board.station(name, "recent")["history"]
         assert repr(recent["ztd_m"]) == repr(delays[place::2][100:])
