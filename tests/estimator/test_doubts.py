@@ -67,7 +67,7 @@ def test_only_the_grave_doubts_are_problems_of_the_daemon():
     network = NetworkStanding()
     network.add_stations(configured("A", "B", "C").stations, 0)
     for name, doubts in (("A", ("no_antenna_model",)), ("B", ("no_ocean_loading",)), ("C", ("no_antenna_model",))):
-        network.add_all([solution(station=name, doubts=doubts)])
+        network.take(0, [solution(station=name, doubts=doubts)])
     assert network.problems() == ["the doubt no_antenna_model is on A and C"]
 
 
