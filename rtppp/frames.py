@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from rtppp.errors import ConfigError
 from streams.gpstime import from_calendar
 
-if TYPE_CHECKING:  # reading a configuration must not wait for LLVM
+if TYPE_CHECKING:  # reading a configuration must not wait for the kernels
     from rtppp.geodesy import Vector
 
 FRAME_STARTS = {

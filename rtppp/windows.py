@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from streams.gpstime import DAY
 
-if TYPE_CHECKING:  # reading a configuration must not wait for LLVM
+if TYPE_CHECKING:  # reading a configuration must not wait for the kernels
     from rtppp.geodesy import Vector
 
 YEAR = round(365.25 * DAY)

@@ -156,7 +156,7 @@ def _contents(path: Path) -> Chunks:
     with closing(unpack(path)) as chunks:
         first = next(chunks, b"")
         if b"CRINEX VERS" in first[:400].replace(b"\0", b""):
-            from streams.compact_rinex import restore_hatanaka  # it brings LLVM in
+            from streams.compact_rinex import restore_hatanaka
 
             yield from filter(None, restore_hatanaka(_whole_lines(chain([first], chunks), path)))
         else:

@@ -95,7 +95,8 @@ class _Optimised(codegen.JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == llvm.Linkage.linkonce_odr and not function.name.startswith("NRT_"):
                 function.linkage = "internal"
-        super()._optimize_final_module()
+        passes, builder = self._codegen._module_pass_manager()  # numba's round before this one gains nothing here
+        passes.run(self._final_module, builder)
 
     def _finalize_final_module(self) -> None:
         """numba would load it into this process."""

@@ -16,6 +16,7 @@ import numpy as np
 
 from streams.kernel_cache import kernel_name, load, save
 from streams.kernel_digest import LOWERINGS, spelled_dtype
+from streams.kernel_linker import LinkError
 from streams.kernel_loader import EntryPoint, MachineCode, link
 
 log = logging.getLogger(__name__)
@@ -70,8 +71,7 @@ class Kernel:
             raise NotCompiledError
         _announce_compilation()
         code, lasts = compiler.machine_code(self, name, arguments)
-        if (entry := link(code)) is None:
-            raise RuntimeError(f"{name} needs a symbol that numba does not provide, among {code.needs}")
+        entry = link(code)
         if lasts:
             save(f"{name}.kernel", pickle.dumps(tuple(code)))
         return entry
@@ -91,7 +91,7 @@ class Kernel:
 
 def _from_cache(name: str) -> EntryPoint | None:
     if content := load(f"{name}.kernel"):
-        with suppress(ImportError, AttributeError):  # the class of a result has moved
+        with suppress(LinkError, ImportError, AttributeError):  # a result's class may have moved
             return link(MachineCode(*pickle.loads(content)))
     return None
 

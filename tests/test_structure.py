@@ -32,7 +32,7 @@ def test_no_two_classes_share_a_name():
 
 
 def test_numba_is_fenced():
-    fence = {f"streams/kernel_{part}.py" for part in ("compiler", "dispatch", "entry", "loader")}
+    fence = {f"streams/kernel_{part}.py" for part in ("compiler", "dispatch", "entry", "linker", "loader")}
     fence |= {path for path in TREES if path.endswith("_lowering.py")}
     assert importers_of("numba", "llvmlite") == fence
 

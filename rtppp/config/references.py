@@ -17,7 +17,7 @@ from streams.errors import InputError
 from streams.gpstime import decimal_year, from_calendar
 from streams.sinex import SinexSite, read_sinex
 
-if TYPE_CHECKING:  # reading a configuration must not wait for LLVM
+if TYPE_CHECKING:  # reading a configuration must not wait for the kernels
     from rtppp.geodesy import Vector
 
 _LONG_NAME = re.compile(r"\w{4}(\d\d[A-Z]{3})?\d?")  # WTZR00DEU, and the mountpoints WTZR00DEU0 and WTZR0

@@ -13,7 +13,7 @@ import numpy as np
 
 from rtppp.models.tidal_lines import DAYS_PER_CENTURY, MAIN_BANDS, love_sums, ocean_sums
 from streams.gpstime import DAY, SECOND, from_calendar, leap_seconds
-from streams.kernels import Array, Rows, empty_rows, kernel
+from streams.kernels import Array, Rows, direct, empty_rows, kernel
 
 CELESTIAL = np.dtype(
     [
@@ -49,7 +49,7 @@ class Heavens:
         day, into_day = divmod(time, DAY)
         days, into_ut_day = divmod(time - leap_seconds(time) * SECOND - _J2000, DAY)
         rows = empty_rows(1, CELESTIAL)
-        _evaluate(self._polynomials(day), 2 * into_day / DAY - 1, days, into_ut_day / DAY, rows)
+        _evaluate_directly(self._polynomials(day), 2 * into_day / DAY - 1, days, into_ut_day / DAY, rows)
         return rows
 
 
@@ -92,3 +92,6 @@ def _horner(coefficients: Array, x: float) -> complex:
     for coefficient in coefficients:
         total = total * x + coefficient
     return total
+
+
+_evaluate_directly = direct(_evaluate)

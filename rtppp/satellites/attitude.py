@@ -86,6 +86,19 @@ def _law_by_number(system: int, slot: int) -> AttitudeLaw:
 
 
 @kernel
+def attitude(law: int, position: Vector, velocity: Vector, sun: Vector) -> tuple[Axes, bool]:
+    """`body_axes` at the `yaw_angle`, and its doubt. Far from a turn they need no angle: y is square to the Sun."""
+    momentum = _angular_momentum(position, velocity)
+    sun_is_high = dot(sun, momentum) ** 2 > _NO_LAW_ABOVE**2 * dot(sun, sun) * dot(momentum, momentum)
+    if sun_is_high and law != AttitudeLaw.ORBIT_NORMAL:
+        z = scale(-1.0, unit(position))
+        y = unit(cross(z, sun))
+        return (cross(y, z), y, z), False
+    yaw, uncertain = yaw_angle(law, position, velocity, sun)
+    return body_axes(position, velocity, yaw), uncertain
+
+
+@kernel
 def body_axes(position: Vector, velocity: Vector, yaw: float) -> Axes:
     """Earth-fixed x, y and z of a satellite, from its Earth-fixed velocity."""
     radial = unit(position)

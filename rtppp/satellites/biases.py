@@ -43,19 +43,18 @@ class Biases:
     def add_product(self, biases: Rows) -> None:
         """Take the rows of Bias-SINEX files. Each interval's phase biases start an arc of their own."""
         for phase in (False, True):
-            of_kind = biases[biases["phase"] == phase]
+            of_kind = biases[(biases["phase"] == phase) & (biases["satellite"] < MODELLED)]
             arcs = np.zeros(MODELLED, np.int64)
-            for start in np.unique(of_kind["start"]).tolist():
-                renewed = np.unique(of_kind["satellite"][of_kind["start"] == start])
-                valid = of_kind[(of_kind["start"] <= start) & (start < of_kind["end"])]
-                valid = valid[np.isin(valid["satellite"], renewed) & (valid["satellite"] < MODELLED)]
+            for start in sorted(set(of_kind["start"].tolist())):
+                renewed = np.bincount(of_kind["satellite"][of_kind["start"] == start], minlength=MODELLED) > 0
+                valid = of_kind[(of_kind["start"] <= start) & (start < of_kind["end"]) & renewed[of_kind["satellite"]]]
                 if len(valid):
                     valid = valid[np.argsort(valid["satellite"], kind="stable")]
                     rows = np.zeros(len(valid), SSR_BIAS)
                     for field in ("satellite", "signal", "bias"):
                         rows[field] = valid[field]
                     # Biases that come every few minutes, as from a real-time stream, are continuous.
-                    arcs[renewed[renewed < MODELLED]] += valid["end"].min() - start >= DAY // 2
+                    arcs[renewed] += valid["end"].min() - start >= DAY // 2
                     rows["discontinuity"] = arcs[valid["satellite"]] % 16
                     self.add(phase, rows, start, int(valid["end"].max()), 0, 0)
 

@@ -67,8 +67,8 @@ class PreciseProducts:
 
 def _step(times: Array, values: Array) -> int:
     """The longest spacing that is usual for the satellite. A longer one is a gap or a manoeuvre."""
-    steps, counts = np.unique(np.diff(times[np.isfinite(values)]), return_counts=True)
-    return int(steps[counts >= NODES].max(initial=0))
+    steps = np.sort(np.diff(times[np.isfinite(values)]))
+    return int(steps[NODES - 1 :][steps[NODES - 1 :] == steps[: 1 - NODES]].max(initial=0))
 
 
 def _wander(times: Array, clock: Array) -> float:
@@ -78,7 +78,8 @@ def _wander(times: Array, clock: Array) -> float:
     if len(steps) < 4:
         return DEFAULT_CLOCK_WANDER**2
     squares = np.diff(changes / steps) ** 2 / (1 / steps[1:] + 1 / steps[:-1])
-    return float(np.median(squares)) / 0.455  # the median of χ² with one degree of freedom
+    squares.partition(middle := [(len(squares) - 1) // 2, len(squares) // 2])
+    return float(squares[middle].mean()) / 0.455  # the median of χ² with one degree of freedom
 
 
 @kernel

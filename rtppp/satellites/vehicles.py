@@ -10,7 +10,7 @@ from rtppp.frames import FRAME_STARTS
 from rtppp.geodesy import compose, store, subtract, vector
 from rtppp.models.antenna import PATTERN
 from rtppp.products.antex import Antenna, AntennaLibrary, Pattern, frame_mismatch
-from rtppp.satellites.attitude import attitude_law, body_axes, yaw_angle
+from rtppp.satellites.attitude import attitude, attitude_law, body_axes
 from rtppp.satellites.broadcast import orbital_acceleration
 from rtppp.satellites.state import BEIDOU_2
 from rtppp.satellites.timeline import MODELLED
@@ -92,8 +92,7 @@ class Vehicles:
         if not self.unknown or abs(time - self._last_look) < 10 * MINUTE:
             return
         self._last_look = time
-        in_use = np.flatnonzero(states["rejection"] == Rejection.NONE.value).tolist()
-        if used := sorted(self.unknown.intersection(in_use)):
+        if used := [one for one in sorted(self.unknown) if states[one]["rejection"] == Rejection.NONE.value]:
             self.unknown -= set(used)
             names = ", ".join(map(satellite_name, used))
             log.warning("products.antex has no antenna for %s, so they get less weight; `rtppp fetch` renews it", names)
@@ -143,10 +142,9 @@ def orient(states: Rows, satellites: Array, vehicles: Rows, reference_point: int
             continue
         position, velocity = vector(state.position), vector(state.velocity)
         if np.isnan(state.yaw):
-            yaw, state.attitude_uncertain = yaw_angle(vehicle.law, position, velocity, vector(celestial[0].sun))
+            axes, state.attitude_uncertain = attitude(vehicle.law, position, velocity, vector(celestial[0].sun))
         else:  # the provider's clocks and biases hold for the attitude that it assumed
-            yaw, state.attitude_uncertain = state.yaw, False
-        axes = body_axes(position, velocity, yaw)
+            axes, state.attitude_uncertain = body_axes(position, velocity, state.yaw), False
         for axis in range(3):
             store(state.axes[axis], axes[axis])
         offset = vector(vehicle.reference_offset[reference_point if corrected else CENTRE_OF_MASS])

@@ -137,7 +137,7 @@ class _Records:
     ) -> Iterator[Epoch | StationInfo]:
         """Runs of sound epochs go to the kernel at once, and the records between them are looked at one by one."""
         first = 0
-        steps = np.diff(records["reading"][np.isin(records["flag"], (0, POWER_FAILURE))])
+        steps = np.diff(records["reading"][(records["flag"] == 0) | (records["flag"] == POWER_FAILURE)])
         interval = int(steps[steps > 0].min()) if (steps > 0).any() else 0
         for index, ((_, flag, count, reading, _), (start, stop)) in enumerate(zip(records.tolist(), pairwise(bounds))):
             if 0 <= flag <= POWER_FAILURE and stop - start == lines_of_epoch(count, self._span):

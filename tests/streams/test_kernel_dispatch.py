@@ -69,3 +69,14 @@ def test_numba_is_imported_only_for_what_the_cache_lacks(tmp_path):
 
     assert [needs_numba(), needs_numba(), needs_numba(NUMBA_CPU_NAME="generic")] == [True, False, True]
     assert not needs_numba(NUMBA_DISABLE_JIT="1")
+
+
+def test_what_is_not_for_x86_64_is_linked_by_llvm():
+    script = """
+import numpy as np
+from streams import kernel_linker
+from tests.streams.test_kernel_dispatch import halves
+kernel_linker._X86_64 = None
+print(halves(np.arange(3.0)).rest, kernel_linker._engine.cache_info().currsize)
+"""
+    assert subprocess.check_output([sys.executable, "-c", script], cwd=ROOT, text=True) == "[1. 2.] 1\n"
