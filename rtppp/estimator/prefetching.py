@@ -34,7 +34,8 @@ def fetch_after(bank: Bank, due: Array, place: int) -> int:
 @kernel
 def fetch_for_update(bank: Bank, seat: int, f: Filter) -> None:
     """For a filter like this one. The update itself fetches the covariance."""
-    fetch(bank.riders[seat], f.belief.progress.size if f.belief.progress.riders else 0)
+    for state in range(f.belief.progress.size if f.belief.progress.riders else 0):
+        prefetch(bank.riders[seat], state * bank.riders.strides[1])
     fetch(bank.processes[seat], len(f.processes))
     fetch_shown(bank, seat)
 

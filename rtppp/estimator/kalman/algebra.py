@@ -72,29 +72,6 @@ def product(left: Array, right: Array, count: int, depth: int, size: int) -> Arr
     return result
 
 
-@kernel
-def whiten(white: Array, rows: Array, size: int) -> Array:
-    """The product of a whitener and a matrix of `size` columns."""
-    return product(white, rows, len(white), len(white), size)
-
-
-@kernel
-def propagate(design: Array, covariance: Array, count: int, size: int) -> tuple[Array, Array]:
-    """A C and A C Aᵀ, for A = design[:count, :size]."""
-    spread = product(design, covariance, count, size, size)
-    return spread, product(design, spread.T, count, size, count)
-
-
-@fused_kernel
-def subtract_square(target: Array, rows: Array) -> None:
-    """target -= rowsᵀ rows, which leaves a symmetric one exactly so."""
-    for i in range(rows.shape[1]):
-        for k in range(len(rows)):
-            weight = rows[k, i]
-            for j in range(rows.shape[1]):
-                target[i, j] -= weight * rows[k, j]
-
-
 @fused_kernel
 def add_combination(target: Array, weights: Array, rows: Array) -> None:
     """target += rowsᵀ weights"""

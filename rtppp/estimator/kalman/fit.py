@@ -42,9 +42,9 @@ def phases_broke(f: Filter, equations: Rows, rejected: Array) -> bool:
             groups[f.links[equations[i].link].group] = True
     failed, unknowns, variance = 0, 0, trace(f.belief.covariance, int64(JUMP + 3))
     for fails in failing:
-        failed += fails  # type: ignore[assignment]
+        failed += fails
     for present in groups:
-        unknowns += present  # type: ignore[assignment]
+        unknowns += present
     return failed > 1 and 2 * failed > f.outcome.going_on - failed - unknowns - 3 * (variance > LOOSE)
 
 

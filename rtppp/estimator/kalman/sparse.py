@@ -37,9 +37,9 @@ def row_times(rows: Sparse, i: int, vector: Array) -> float:
 @kernel
 def sum_rows(target: Array, offset: int, rows: Sparse, matrix: Array, width: int, upper: bool) -> None:
     """target[:, offset:] = rows · matrix[:, :width], with zeros below; or only its squares from the diagonal on."""
-    starts, partials, count = rows.starts, rows.partials, np.uint64(len(rows.starts) - 1)
-    for row in range(np.uint64(len(target))):
-        i, first, end = int64(row), starts[min(row, count)], starts[min(row + np.uint64(1), count)]
+    starts, partials, count = rows.starts, rows.partials, len(rows.starts) - 1
+    for i in range(len(target)):
+        first, end = starts[min(i, count)], starts[min(i + 1, count)]
         j = i // LANES * LANES if upper else 0
         while j + WIDE <= width:
             a = b = c = d = no_lanes()

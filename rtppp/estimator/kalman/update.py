@@ -6,23 +6,22 @@ import numpy as np
 
 from rtppp.estimator.ambiguities.weather_guard import note_weather, probe_patterns
 from rtppp.estimator.filter import Filter
-from rtppp.estimator.kalman.algebra import chi_square
 from rtppp.estimator.kalman.covariance import PATTERNS, Belief, absorb
 from rtppp.estimator.kalman.equations import build_equations
 from rtppp.estimator.kalman.fit import phases_broke
+from rtppp.estimator.kalman.innovations import (
+    Innovations,
+    V,
+    room_for_innovations,
+    step_statistic,
+    w_squared,
+    weigh_innovations,
+)
 from rtppp.estimator.kalman.noise_learning import calibrate, note_service_errors, repetition
 from rtppp.estimator.kalman.relativity_traces import add_form_patterns, note_traces
-from rtppp.estimator.kalman.simd import LANES, scratch
+from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.kalman.sparse import Sparse, project
-from rtppp.estimator.kalman.squares import (
-    apply_weights,
-    apply_whitener,
-    find_whitener,
-    invert_near_diagonal,
-    multiply,
-    near_diagonal,
-    new_matrix,
-)
+from rtppp.estimator.kalman.squares import apply_weights
 from rtppp.estimator.signals.cycle_slips import FEWEST_BRIDGED
 from rtppp.estimator.states.declaration import CODE, IONOSPHERE, PHASE
 from rtppp.estimator.states.fast_error import fast_error_sigma, fast_error_state
@@ -43,8 +42,6 @@ RIVAL = 6.0
 LEFT_OUT = 1e16  # m²
 GLITCH = 10 * SECOND  # a phase may fail for less than this, and keep its ambiguity
 SPARSE = 120.0  # s: with epochs this far apart, there is no waiting to see whether an outlier was a slip
-INNOVATION = 3
-"""Their column in the matrix that is whitened. Those before it are the position's partials."""
 
 
 @kernel
@@ -61,24 +58,17 @@ def update(f: Filter, step_gate: float) -> int:
         codes_to_spare += equations[i].kind == CODE
     codes_to_spare //= 2
     rejected, blamed, statistics = scratch(count, np.bool_), scratch(count, np.bool_), scratch(count)
-    white, shape = new_matrix(count, count), (len(covariance), LANES)
-    columns, whitened, weighted, normal = scratch(shape), scratch(shape), scratch(shape), scratch((LANES, LANES))
-    precision = scratch((len(covariance), 2 * LANES))
-    fill_columns(columns, equations, design)
+    v = room_for_innovations(count)
+    fill_columns(v.columns, equations, design)
 
     slips, slips_to_spare = 0, most_slips(f, count)
     while True:
-        find_whitener(white, covariance, count)
-        apply_whitener(whitened, white, columns, count)
-        multiply(normal, whitened, whitened, count)
-        apply_weights(weighted, white, whitened, count)
-        invert_near_diagonal(precision, white, count)
-        worst = w_squared(statistics, equations, weighted, precision, elapsed)
-        if not math.isfinite(normal[INNOVATION, INNOVATION]):
+        if not math.isfinite(weigh_innovations(v, covariance, count)):
             return LOST
+        worst = find_worst(statistics, v, equations, elapsed)
         if not settings.reject_outliers:
             break
-        if step_statistic(normal) > max(step_gate, statistics[worst] + 4):
+        if step_statistic(v) > max(step_gate, statistics[worst] + 4):
             return MOVED
         if statistics[worst] < OUTLIER:
             break
@@ -94,7 +84,7 @@ def update(f: Filter, step_gate: float) -> int:
         for i in range(count):
             alike = of_phase and statistics[i] > max(statistics[worst] - RIVAL, OUTLIER)
             if not rejected[i] and (i == worst or (equations[i].kind == PHASE and (broken or alike))):
-                rejected[i], columns[i, INNOVATION] = True, 0.0
+                rejected[i], v.columns[i, V] = True, 0.0
                 covariance[i, i] += LEFT_OUT
 
     for i in range(count):
@@ -105,10 +95,11 @@ def update(f: Filter, step_gate: float) -> int:
     patterns = scratch((count, PATTERNS))
     probe_patterns(patterns, belief.progress, equations, links)
     add_form_patterns(patterns, equations, links)
-    seen = absorb(belief, design, spread, white, whitened[:, INNOVATION], patterns)
+    seen = absorb(belief, design, spread, v.white, v.whitened[:, V], patterns)
     if belief.progress.riders >= PATTERNS:
-        apply_weights(whitened, white, seen, count)
-        note_traces(links, equations, precision, weighted[:, INNOVATION], whitened)
+        weighted = scratch(v.weighted.shape)
+        apply_weights(weighted, v.white, seen, count)
+        note_traces(links, equations, v.precision, v.weighted[:, V], weighted)
     if settings.weather_guard:
         note_weather(belief, links, tracks, elapsed, settings)
     if learning:
@@ -116,7 +107,7 @@ def update(f: Filter, step_gate: float) -> int:
         calibrate(f, equations, statistics)
     for i in range(count):
         link = links[equations[i].link]
-        residual = np.nan if rejected[i] else equations[i].variance * weighted[i, INNOVATION]
+        residual = np.nan if rejected[i] else equations[i].variance * v.weighted[i, V]
         record(belief, equations[i], link, tracks[link.track], residual, elapsed, settings)
     return DONE
 
@@ -133,7 +124,7 @@ def most_slips(f: Filter, count: int) -> int:
 @kernel
 def fill_columns(columns: Array, equations: Rows, design: Sparse) -> None:
     for i in range(len(equations)):
-        columns[i, INNOVATION] = equations[i].innovation
+        columns[i, V] = equations[i].innovation
         for k in range(design.starts[i], design.starts[i + 1]):
             if design.partials[k].state >= POSITION + 3:
                 break
@@ -141,24 +132,13 @@ def fill_columns(columns: Array, equations: Rows, design: Sparse) -> None:
 
 
 @kernel
-def w_squared(statistics: Array, equations: Rows, weighted: Array, precision: Array, elapsed: float) -> int:
-    """(S⁻¹ v)² over the diagonal of S⁻¹. Returns the place of the largest.
-
-    A code is judged by its own variance, not by that which its repetition got it.
-    """
+def find_worst(statistics: Array, v: Innovations, equations: Rows, elapsed: float) -> int:
+    """Fill in the w². A code is judged by its own variance, not by that which its repetition got it."""
     repeated, worst = 1 - 1 / repetition(elapsed), 0
     for i in range(len(equations)):
-        weight, surplus = near_diagonal(precision, i, i), equations[i].variance * repeated * (equations[i].kind == CODE)
-        statistics[i] = weighted[i, INNOVATION] ** 2 / (weight * (1 - surplus * weight))
+        statistics[i] = w_squared(v, i, equations[i].variance * repeated * (equations[i].kind == CODE))
         worst = i if statistics[i] > statistics[worst] else worst
     return worst
-
-
-@kernel
-def step_statistic(normal: Array) -> float:
-    """By how much χ² would fall if the position were free to step at this epoch, from Cᵀ S⁻¹ C of those columns C."""
-    right = normal[INNOVATION, 0], normal[INNOVATION, 1], normal[INNOVATION, 2]
-    return chi_square(right, (normal[0, 0], normal[1, 0], normal[1, 1], normal[2, 0], normal[2, 1], normal[2, 2]))
 
 
 @kernel

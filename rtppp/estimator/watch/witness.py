@@ -11,24 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rtppp.estimator.kalman.algebra import (
-    add_combination,
-    inner,
-    product,
-    propagate,
-    solve_whitened,
-    subtract_square,
-    whiten,
-    whiten_vector,
-    whitener,
-)
+from rtppp.estimator.kalman.innovations import V, room_for_innovations, step_statistic, w_squared, weigh_innovations
+from rtppp.estimator.kalman.simd import scratch, whole_lanes
+from rtppp.estimator.kalman.squares import apply_whitener, multiply, new_matrix, subtract_multiplied, transpose
 from rtppp.estimator.kalman.update import DONE, LOST, MOVED
 from rtppp.estimator.signals.groups import SYSTEMS
 from rtppp.estimator.watch.arcs import ARC, UNKNOWN, end_arcs, open_arcs, remove_clocks
 from rtppp.packing import lower_triangle, pack_array, symmetric_from, unpack_array
 from streams.gnss import SLOTS
 from streams.gpstime import HOUR
-from streams.kernels import Array, Record, Rows, direct, int64, kernel
+from streams.kernels import Array, Record, Rows, direct, kernel
 
 ZTD, NORTH, EAST, SWAY, STEPS = 3, 4, 5, 6, 9
 MOST_ARCS, FEWEST_SIGHTS = 32, 5
@@ -114,18 +106,23 @@ def testify(
     count, size = len(seen), first
     if count < FEWEST_SIGHTS:
         return LOST
-    design, innovations = np.zeros((count, len(x))), np.empty(count)
+    for slot in range(len(arcs)):
+        size = first + slot + 1 if arcs[slot].epochs else size
+    for slot in slots:
+        size = max(size, first + slot + 1)
+    states, rows = whole_lanes(size), whole_lanes(count)
+    design, padded, v = scratch((rows, states)), scratch((states, states)), room_for_innovations(count)
     for i in range(count):
         partials(design[i], sights[seen[i]])
-        design[i, first + slots[i]], size = 1.0, max(size, first + slots[i] + 1)
-        innovations[i] = sights[seen[i]].phase - x[first + slots[i]]
+        design[i, first + slots[i]], v.columns[i, V] = 1.0, sights[seen[i]].phase - x[first + slots[i]]
         for state in range(STEPS):
-            innovations[i] -= design[i, state] * x[state]
-    for slot in range(len(arcs)):
-        size = max(size, first + slot + 1) if arcs[slot].epochs else size
-    remove_clocks(innovations, x[first:], arcs, sights, seen, slots)
+            v.columns[i, V] -= design[i, state] * x[state]
+        for axis in range(3):
+            v.columns[i, axis] = design[i, axis]
+    remove_clocks(v.columns[:count, V], x[first:], arcs, sights, seen, slots)
 
-    spread, joint = propagate(design, covariance, count, size)
+    copy_leading(padded, covariance, size)
+    spread, joint = spread_and_joint(design, padded, size)
     for i in range(count):
         sight = sights[seen[i]]
         noise = learnt.scatter * learnt.scale[sight.satellite] * sight.factor**2 * slant(sight)
@@ -134,26 +131,27 @@ def testify(
             joint[i, j] += UNKNOWN if sights[seen[j]].group == sight.group else 0.0  # the clock is free at each epoch
             for axis in range(3):
                 joint[i, j] += learnt.jitter * (4 if axis == 2 else 1) * design[i, axis] * design[j, axis]
-    rejected = np.zeros(count, np.bool_)
+    rejected, statistics = scratch(count, np.bool_), scratch(count)
     while True:
-        white = whitener(joint, count)
-        whitened = whiten_vector(white, innovations)
-        statistics, worst = squared_misfits(white, solve_whitened(white, whitened)), 0
-        for i in range(count):
-            worst = i if statistics[i] > statistics[worst] else worst
-        if not math.isfinite(statistics[worst]):
+        if not math.isfinite(weigh_innovations(v, joint, count)):
             return LOST
-        step = step_of_offset(design, white, whitened)
+        step, worst = step_statistic(v), 0
+        for i in range(count):
+            statistics[i] = w_squared(v, i, 0.0)
+            worst = i if statistics[i] > statistics[worst] else worst
         if step > max(step_gate, statistics[worst] + 4):
             return MOVED
         if statistics[worst] < OUTLIER:
             break
-        rejected[worst], innovations[worst] = True, 0.0
+        rejected[worst], v.columns[worst, V] = True, 0.0
         joint[worst, worst] += LEFT_OUT
 
-    gain = whiten(white, spread, size)
-    add_combination(x, whitened, gain)
-    subtract_square(covariance, gain)
+    apply_whitener(spread, v.white, spread, count)
+    subtract_multiplied(padded, spread, spread, count)
+    copy_leading(covariance, padded, size)
+    for k in range(count):
+        for state in range(size):
+            x[state] += v.whitened[k, V] * spread[k, state]
     for i in range(count):
         statistics[i] = OUTLIER if rejected[i] else statistics[i]
     learn(learnt, arcs, slots, statistics, step if math.isfinite(step) else 3.0)
@@ -161,21 +159,22 @@ def testify(
 
 
 @kernel
-def squared_misfits(white: Array, weighted: Array) -> Array:
-    """Baarda's w²: (S⁻¹ v)² over the diagonal of S⁻¹."""
-    statistics = np.empty(len(white))
-    for i in range(len(white)):
-        statistics[i] = weighted[i] ** 2 / inner(white[i:, i], white[i:, i], len(white) - i)
-    return statistics
+def copy_leading(target: Array, source: Array, size: int) -> None:
+    for i in range(size):
+        for j in range(size):
+            target[i, j] = source[i, j]
 
 
 @kernel
-def step_of_offset(design: Array, white: Array, whitened: Array) -> float:
-    """By how much χ² would fall if the offset were free to step at this epoch."""
-    levers, right, three = whiten(white, design, int64(3)), np.zeros(3), int64(3)
-    add_combination(right, whitened, levers)
-    explained = whiten_vector(whitener(product(levers.T, levers, three, len(levers), three), three), right)
-    return inner(explained, explained, three)
+def spread_and_joint(design: Array, covariance: Array, size: int) -> tuple[Array, Array]:
+    """A P and A P Aᵀ"""
+    (rows, states), spread = design.shape, new_matrix(len(design), size)
+    turned, turned_spread, joint = scratch((states, rows)), scratch((states, rows)), new_matrix(rows, rows)
+    transpose(turned, design)
+    multiply(spread, turned, covariance, size)
+    transpose(turned_spread, spread)
+    multiply(joint, turned, turned_spread, size)
+    return spread, joint
 
 
 @kernel

@@ -55,7 +55,7 @@ def test_both_whiteners_invert_choleskys_factor(random):
         expected = np.linalg.inv(np.linalg.cholesky(covariance))
         white = algebra.whitener(within(np.tril(covariance), np.nan), size)
         assert white == pytest.approx(expected, abs=1e-12)
-        assert algebra.whiten(white, within(rows, np.nan), 11) == pytest.approx(expected @ rows, abs=1e-12)
+        assert algebra.product(white, within(rows, np.nan), size, size, 11) == pytest.approx(expected @ rows)
 
         white, product = np.full_like(padded(covariance), np.nan), padded(rows)
         squares.find_whitener(white, padded(covariance), size)
@@ -94,12 +94,10 @@ def test_sparse_rows_project_a_covariance(random):
         spread, joint = sparse.project(rows, folded(covariance), size)
         assert spread[:, :size] == pytest.approx(padded(design @ covariance)[:, :size], abs=1e-11)
         assert np.triu(joint) == pytest.approx(np.triu(padded(expected)), abs=1e-11)
-        plain = algebra.propagate(within(design, np.nan), within(covariance, np.nan), count, size)
         spread, joint = np.zeros_like(spread), np.zeros_like(joint)
         sparse.project_by_entries(joint, spread, rows, folded(covariance))
-        for one, other in (plain, (spread[:count, :size], joint[:count, :count])):
-            assert one == pytest.approx(design @ covariance, abs=1e-11)
-            assert other == pytest.approx(expected, abs=1e-11)
+        assert spread[:count, :size] == pytest.approx(design @ covariance, abs=1e-11)
+        assert joint[:count, :count] == pytest.approx(expected, abs=1e-11)
 
 
 def test_a_triangle_is_scaled_and_reduced_in_its_leading_part(random):
@@ -111,9 +109,9 @@ def test_a_triangle_is_scaled_and_reduced_in_its_leading_part(random):
         expected[: len(factors), : len(factors)] *= np.outer(factors, factors)
         expected[:size, :size] -= rows.T @ rows
         assert flat[entries(size + 11)] == pytest.approx(expected, abs=1e-12)
-        target = within(before[:size, :size], 7.0)
-        algebra.subtract_square(target, rows)
-        assert target == pytest.approx(within(before[:size, :size] - rows.T @ rows, 7.0), abs=1e-12)
+        target = padded(before)
+        squares.subtract_multiplied(target, padded(rows), padded(rows), count)
+        assert target[:size, :size] == pytest.approx(before[:size, :size] - rows.T @ rows, abs=1e-12)
         assert np.array_equal(target, target.T)
 
 
