@@ -3,7 +3,7 @@
 import os
 import re
 from pathlib import Path
-from typing import Annotated, Any, Self, TypeVar
+from typing import Annotated, Any, Self, TypeVar, cast
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationInfo
 
@@ -27,7 +27,7 @@ class Section(BaseModel):
     @classmethod
     def defaults(cls) -> Self:
         """What an empty table gives, without the milliseconds that building its own validator takes."""
-        return cls.model_construct()
+        return cast(Self, cls.model_construct())
 
 
 def _beside_file(path: Path, info: ValidationInfo) -> Path:

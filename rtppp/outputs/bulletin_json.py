@@ -3,6 +3,7 @@
 orjson takes a third of this for the message itself, but the dictionary and the numbers that it needs take ten times it.
 """
 
+from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from itertools import pairwise
 
@@ -31,22 +32,30 @@ def own_text(particulars: Particulars) -> bytes:
 
 
 def solution_payloads(bulletin: Bulletin, own_texts: list[bytes]) -> list[bytes]:
-    rows, form, own = bulletin.rows, _form(bulletin.time), np.frombuffer(bytearray().join(own_texts), np.uint8)
-    out, ends = np.empty(len(rows) * (len(form) + _LONGEST_VALUES) + len(own), np.uint8), np.zeros(len(rows) + 1, int)
-    size = _write_messages(rows, numbers_of(rows), form, own, out, ends)
-    text = out[:size].tobytes()
-    payloads = [text[start:end] for start, end in pairwise(ends.tolist())]
+    payloads = written(bulletin.rows, _form(bulletin.time), own_texts)
     if b"" in payloads:
         return [payload or solution_json(bulletin.solution(place)) for place, payload in enumerate(payloads)]
     return payloads
 
 
+def written(rows: Rows, form: Array, own_texts: list[bytes]) -> list[bytes]:
+    """The form filled in for each row. One that has a number with too many digits is left empty."""
+    own = np.frombuffer(bytearray().join(own_texts), np.uint8)
+    out, ends = np.empty(len(rows) * (len(form) + _LONGEST_VALUES) + len(own), np.uint8), np.zeros(len(rows) + 1, int)
+    size = _write_messages(rows, numbers_of(rows), form, own, out, ends)
+    text = out[:size].tobytes()
+    return [text[start:end] for start, end in pairwise(ends.tolist())]
+
+
+def form_of(keys: Sequence[str], shared: Mapping[str, object], end: bytes = b"") -> Array:
+    """The message with a gap for each value that is not shared."""
+    pairs = (f'"{key}":'.encode() + (orjson.dumps(shared[key]) if key in shared else b"\0") for key in keys)
+    return np.frombuffer(bytearray(b"{%b}%b\0" % (b",".join(pairs), end)), np.uint8)
+
+
 @lru_cache(maxsize=8)
 def _form(time: int) -> Array:
-    """The message with a gap for each value that differs between stations."""
-    shared = {"schema": SCHEMA, **dict(zip(TIME_KEYS, stamp(time)))}
-    pairs = (f'"{key}":'.encode() + (orjson.dumps(shared[key]) if key in shared else b"\0") for key in SOLUTION_KEYS)
-    return np.frombuffer(bytearray(b"{" + b",".join(pairs) + b"}\0"), np.uint8)
+    return form_of(SOLUTION_KEYS, {"schema": SCHEMA, **dict(zip(TIME_KEYS, stamp(time)))})
 
 
 @kernel

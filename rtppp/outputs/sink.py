@@ -7,6 +7,7 @@ from typing import ClassVar, NamedTuple, Self, TypeAlias
 
 from numpy.typing import ArrayLike
 
+from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config
 from rtppp.outputs.messages import Message
 from rtppp.solution import Solution
@@ -46,6 +47,8 @@ class SinkContext:
     """The daemon's own folder under `state.directory`, if it has one."""
     publish: Callable[[str, Message], None] = lambda topic, message: None
     """Sends a message to `<mqtt.prefix>/<topic>`, if there is a broker. Call it only from `write` or `close`."""
+    bulletins: bool = False
+    """Whether every epoch also comes to `Sink.write_bulletins`."""
 
     @property
     def live(self) -> bool:
@@ -60,7 +63,7 @@ class Sink:
     any other sink is opened once in each worker, for that worker's stations."""
 
     wants_every_epoch = True
-    """If no sink does, the daemon gives them only the solutions that are `Bulletin.news`, which saves it time."""
+    """If no sink does, they get only the solutions that are `Bulletin.news`, which saves time."""
 
     @classmethod
     def open(cls, context: SinkContext) -> Self | None:
@@ -69,6 +72,9 @@ class Sink:
 
     def write(self, solutions: Sequence[Solution], settled: Sequence[Solution]) -> None:
         """Epochs, and the met records that are now final. Each station's are in order; a restart may repeat some."""
+
+    def write_bulletins(self, bulletins: Sequence[Bulletin]) -> None:
+        """Every epoch as rows of arrays, which spares a sink `wants_every_epoch`. See `SinkContext.bulletins`."""
 
     def write_windows(self, windows: Sequence[Window]) -> None:
         """Monitoring windows that have ended."""

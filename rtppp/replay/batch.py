@@ -3,14 +3,17 @@
 import gc
 import logging
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
 from dataclasses import dataclass, field
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+import numpy as np
+
+from rtppp.bulletin import ROW, STATUSES, Bulletin
 from rtppp.config.schema import Config
 from rtppp.cores import usable_cores
 from rtppp.library import Products, load_products
@@ -122,18 +125,24 @@ def _solve(
     for name in tallies:
         run.maps.open(name)
     readable = tuple(station for station in config.stations if station.name not in run.failures)
-    with OpenSinks(SinkContext(config.model_copy(update={"stations": readable}), job.directory), kinds) as sinks:
-        solutions, count, first = run.solutions(conference.before_epoch if conference else None), 0, None
-        # Solving and writing take turns in batches, so that each finds its own code in the processor's cache.
-        while batch := list(islice(solutions, _BATCH)):
-            sinks.write(batch)
-            for solution in batch:
-                tally = tallies[solution.station]
-                tally.statuses[solution.status] += 1
-                tally.last = solution
+    context = SinkContext(config.model_copy(update={"stations": readable}), job.directory, bulletins=True)
+    with OpenSinks(context, kinds) as sinks:
+        first, counts, latest = None, Counter[tuple[str, int]](), dict[str, Bulletin]()
+        for count, batch in _batches(run.instants(conference.before_epoch if conference else None)):
+            wants_all = sinks.want_every_epoch
+            sinks.write(run.in_order(each.solutions() if wants_all else each.news.values() for each in batch))
+            for sink in sinks:
+                sink.write_bulletins(batch)
+            rows = np.frombuffer(b"".join([bulletin.rows.tobytes() for bulletin in batch]), ROW)
+            counts.update(zip(chain.from_iterable(bulletin.stations for bulletin in batch), rows["status"].tolist()))
+            latest |= {name: bulletin for bulletin in batch for name in bulletin.stations}
             run.maps.save_due()
-            count, first = count + len(batch), first or batch[0].time
+            first = first or batch[0].time
             progress(count, _share(job, run, first, batch[-1].time))
+        for (name, status), count in counts.items():
+            tallies[name].statuses[STATUSES[status]] = count
+        for name, bulletin in latest.items():
+            tallies[name].last = bulletin.solution(bulletin.stations.index(name))
         records = sorted((r for name in tallies for r in run.engine.flush(name)), key=lambda r: r.time)
         sinks.write((), records, [window for name in tallies for window in run.engine.close_window(name)])
     run.maps.close(*tallies)
@@ -142,6 +151,23 @@ def _solve(
     for name, error in run.failures.items():
         tallies[name].failure = str(error)
     return tallies
+
+
+def _batches(instants: Iterable[list[Bulletin]]) -> Iterator[tuple[int, list[Bulletin]]]:
+    """Solving and writing take turns, so that each finds its own code in the processor's cache.
+
+    Each batch comes with the number of solutions up to its end.
+    """
+    count, full, batch = 0, _BATCH, []
+    for instant in instants:
+        for bulletin in instant:
+            batch.append(bulletin)
+            count += len(bulletin.stations)
+        if count >= full:
+            yield count, batch
+            full, batch = count + _BATCH, []
+    if batch:
+        yield count, batch
 
 
 def _share(job: _Job, run: Replay, first: int, now: int) -> float | None:

@@ -3,8 +3,8 @@
 import heapq
 from collections.abc import Callable, Iterable, Iterator
 from itertools import chain
-from operator import attrgetter
 
+from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config, StationConfig
 from rtppp.engine import Engine
 from rtppp.errors import ConfigError
@@ -19,8 +19,6 @@ from rtppp.solution import Solution
 from streams.errors import InputError
 from streams.messages import Epoch
 
-_station = attrgetter("station")
-
 
 class Replay:
     """From `start` to `end` inclusive. The filters start cold, but with what the files said before `start`."""
@@ -31,6 +29,7 @@ class Replay:
         self.failures: dict[str, InputError] = {}
         """By station, what ended its files early. The other stations go on."""
         self._config, self._start, self._end = config, start or 0, end
+        self._places = {station.name: place for place, station in enumerate(config.stations)}
         self._sources: dict[str, FileSource] = {}
         for station in config.stations:
             try:
@@ -41,20 +40,22 @@ class Replay:
         self.maps = MapKeeper(maps_directory(config, live=False), self.engine)
         """Whoever wants the stations to use their maps opens them, and may store them."""
 
-    def solutions(self, before_epoch: Callable[[Engine, int], None] | None = None) -> Iterator[Solution]:
-        """By time, and within an instant in the order of the stations."""
-        return chain.from_iterable(self._instants(before_epoch))
+    def solutions(self) -> Iterator[Solution]:
+        return chain.from_iterable(self.in_order(each.solutions() for each in instant) for instant in self.instants())
 
-    def _instants(self, before_epoch: Callable[[Engine, int], None] | None) -> Iterator[list[Solution]]:
+    def in_order(self, groups: Iterable[Iterable[Solution]]) -> list[Solution]:
+        """By time, and within an instant as the stations are configured."""
+        return sorted(chain.from_iterable(groups), key=lambda solution: (solution.time, self._places[solution.station]))
+
+    def instants(self, before_epoch: Callable[[Engine, int], None] | None = None) -> Iterator[list[Bulletin]]:
         engine, stations = self.engine, [s for s in self._config.stations if s.name in self._sources]
         feeds = correction_feeds(self._config, engine, self._near)
         weather = {station.name: own for station in stations if (own := weather_feeds(station, engine))}
-        places = {station.name: place for place, station in enumerate(stations)}
         readers = {station.name: self._epochs(station) for station in stations}
-        times: list[int] = []
+        times, mixed = list[int](), False
         coming: dict[int, dict[str, Epoch]] = {}
         # A station is read on only once its epoch is solved, since what follows may describe it anew.
-        solved: Iterable[str] = places
+        solved: Iterable[str] = readers
         while True:
             for name in solved:
                 if (epoch := next(readers[name], None)) is None:
@@ -67,16 +68,14 @@ class Replay:
             if not times:
                 return
             due = coming.pop(time := heapq.heappop(times))
-            if (names := sorted(due, key=places.__getitem__)) != [*due]:
-                due = {name: due[name] for name in names}
+            if mixed:
+                due = {name: due[name] for name in sorted(due, key=self._places.__getitem__)}
+            mixed = bool(times)  # else the next epochs all come in this order
             for feed in chain(feeds, *[weather.get(name, ()) for name in due]) if weather else feeds:
                 feed.advance(time)
             if before_epoch:
                 before_epoch(engine, time)
-            solutions = engine.solve_instant(due)
-            if [*map(_station, solutions)] != names:
-                solutions.sort(key=lambda solution: places[solution.station])
-            yield solutions
+            yield engine.bulletins(due)
             solved = due
 
     @property

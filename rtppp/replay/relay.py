@@ -18,6 +18,7 @@ class RecordRelay(Sink):
     """Stands in for those sinks in a worker. The records wait in a file, since a long span's would fill the memory."""
 
     path: ClassVar[Path]
+    wants_every_epoch = False
 
     def __init__(self) -> None:
         self._file = self.path.open("wb")

@@ -92,7 +92,8 @@ class Vehicles:
         if not self.unknown or abs(time - self._last_look) < 10 * MINUTE:
             return
         self._last_look = time
-        if used := [one for one in sorted(self.unknown) if states[one]["rejection"] == Rejection.NONE.value]:
+        rejections = states["rejection"]
+        if used := [one for one in sorted(self.unknown) if rejections.item(one) == Rejection.NONE]:
             self.unknown -= set(used)
             names = ", ".join(map(satellite_name, used))
             log.warning("products.antex has no antenna for %s, so they get less weight; `rtppp fetch` renews it", names)

@@ -9,7 +9,7 @@ from streams.kernels import Array, Rows
 from streams.messages import Epoch, StationInfo
 from streams.rtcm.parts import NUMBER, SYSTEM, EpochPart, adds_to, joined
 from streams.rtcm.routine import Routine, may_be_routine
-from streams.rtcm.runs import Run, read_run
+from streams.rtcm.runs import EpochRun, read_run
 from streams.rtcm.skews import OWN_TIME_SCALE, Skews, may_be_skew
 from streams.rtcm.station import StationWatch
 from streams.rtcm.timing import JumpGuard
@@ -94,7 +94,7 @@ class EpochAssembler:
         station = self._ordinary_station()
         return None if station is None else Routine(self._time, station, self._numbers, channels)
 
-    def take_run(self, entries: Array, first: int, rows: Rows) -> Run | None:
+    def take_run(self, entries: Array, first: int, rows: Rows) -> EpochRun | None:
         """The ordinary epochs from that entry on, if the last was one too and no mark of an end is in doubt."""
         if (station := self._ordinary_station()) is None:
             return None

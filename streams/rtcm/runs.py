@@ -19,7 +19,7 @@ from streams.rtcm.scanning import CONTENT, FORM, MORE, NUMBER, OBSERVATIONS, STA
 from streams.rtcm.timing import scale_lag
 
 
-class Run(NamedTuple):
+class EpochRun(NamedTuple):
     epochs: list[Epoch]
     step: int  # before the last of them
     numbers: list[int]  # of the last one's messages
@@ -88,7 +88,9 @@ def _bits_in(bits: int) -> int:
 _find_directly = direct(_find_run)
 
 
-def read_run(entries: Array, first: int, rows: Rows, time: int, station: int, numbers: Sequence[int]) -> Run | None:
+def read_run(
+    entries: Array, first: int, rows: Rows, time: int, station: int, numbers: Sequence[int]
+) -> EpochRun | None:
     """From the entry `first` on. The epoch before it was of that time and station, and came in those messages."""
     kinds, found = sum({1 << (number - FIRST_MSM) // 10 for number in numbers}), np.empty((3, len(entries)), np.int64)
     lag = scale_lag(System.GLONASS, time)
@@ -96,4 +98,4 @@ def read_run(entries: Array, first: int, rows: Rows, time: int, station: int, nu
     if not count:
         return None
     epochs = [Epoch(time, rows[start:stop]) for time, start, stop in zip(*found[:, :count].tolist())]
-    return Run(epochs, step, entries[begin:end, NUMBER].tolist(), end)
+    return EpochRun(epochs, step, entries[begin:end, NUMBER].tolist(), end)

@@ -8,8 +8,10 @@ import pytest
 
 from rtppp.outputs import bulletin_json
 from rtppp.outputs.bulletin_json import own_text, solution_payloads
+from rtppp.outputs.bulletin_lines import BulletinLines
 from rtppp.outputs.messages import solution_json
 from rtppp.solution import Estimate, Status
+from streams.gpstime import MILLISECOND, SECOND, from_calendar
 from tests.solutions import bulletin_of, solution
 
 
@@ -55,3 +57,12 @@ def test_a_number_with_more_digits_loses_none(value):
     plain = dict.fromkeys(Estimate._fields, 1.5)
     solutions = [solution(0, name, **plain | {"x_m": x}) for name, x in zip("ABC", (2.0, value, 3.0))]
     assert [json.loads(payload)["x_m"] for payload in payloads(solutions)] == [2.0, value, 3.0]
+
+
+def test_the_lines_of_many_bulletins_are_orjsons():
+    plain, leap = dict.fromkeys(Estimate._fields, 1.5), from_calendar(2017, 1, 1)
+    times = [leap + second * SECOND for second in range(-1, 20)] + [leap + 21_250 * MILLISECOND, leap + 80_000 * SECOND]
+    names = [("A", 2.0), ("B", math.pi)]
+    instants = [[solution(0, name, **plain | {"x_m": x})._replace(time=time) for name, x in names] for time in times]
+    bulletins = [bulletin_of(each)._replace(news=dict(enumerate(each))) for each in instants]
+    assert BulletinLines()(bulletins) == [solution_json(one) + b"\n" for each in instants for one in each]

@@ -9,12 +9,12 @@ from rtppp.estimator.filter import Bank
 from rtppp.estimator.watch.bearing import offset_from
 from rtppp.estimator.watch.pace import widen
 from rtppp.solution import SKY
-from streams.kernels import Array, Rows, direct, kernel
+from streams.kernels import Array, Rows, direct, empty_rows, kernel
 
 
 def hand_over(courses: Rows, bank: Bank, due: Array) -> tuple[Rows, bytearray]:
     """The rows, and the rays that they refer to."""
-    rows, rays = np.empty(len(due), ROW), np.empty(len(due) * bank.rays.shape[1], SKY)
+    rows, rays = empty_rows(len(due), ROW), empty_rows(len(due) * bank.rays.shape[1], SKY)
     size = _fill_rows(courses, bank, due, rows, rays) * SKY.itemsize
     return rows, bytearray(np.ndarray(size, np.uint8, rays))
 

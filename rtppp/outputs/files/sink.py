@@ -5,8 +5,10 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Self
 
+from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config
 from rtppp.errors import ConfigError
+from rtppp.outputs.bulletin_lines import BulletinLines
 from rtppp.outputs.files.naming import code_owners
 from rtppp.outputs.files.periods import PeriodFiles
 from rtppp.outputs.files.spans import SpanFiles
@@ -27,7 +29,7 @@ class FileOutputs(Sink):
     A file gets its name only when it is whole. Several processes may share a directory if they share no station.
     """
 
-    def __init__(self, config: Config, directory: Path, periodic: bool) -> None:
+    def __init__(self, config: Config, directory: Path, periodic: bool, bulletins: bool = False) -> None:
         formats = dict.fromkeys(config.output.formats)
         if config.met.lag_s and not periodic:
             formats["met-jsonl"] = None
@@ -39,6 +41,10 @@ class FileOutputs(Sink):
             (name, form.window_line) for name, form in formats_of(EpochFormat, formats).items() if form.window_line
         ]
         self._keeps_records = len(self._lines) < len(formats)
+        self._json_lines = BulletinLines() if bulletins and "jsonl" in formats else None
+        if self._json_lines:
+            self._lines = [(name, line) for name, line in self._lines if name != "jsonl"]
+        self.wants_every_epoch = any(form.every_epoch for form in formats_of(EpochFormat, dict(self._lines)).values())
         directory.mkdir(parents=True, exist_ok=True)
         self._files = (PeriodFiles if periodic else SpanFiles)(config, directory, tuple(formats))
         self.reconfigure(config)
@@ -47,7 +53,7 @@ class FileOutputs(Sink):
     def open(cls, context: SinkContext) -> Self | None:
         config = context.config
         if context.out:
-            files = cls(config, context.out, periodic=False)
+            files = cls(config, context.out, periodic=False, bulletins=context.bulletins)
             for station in config.stations:
                 files.expect(station.name)
             return files
@@ -74,6 +80,13 @@ class FileOutputs(Sink):
                     self._files.append(solution.station, name, solution.time, line)
         for record in settled if self._keeps_records else ():
             self._files.append(record.station, MET, record.time, self._record_line(record))
+
+    def write_bulletins(self, bulletins: Sequence[Bulletin]) -> None:
+        if self._json_lines:
+            lines = iter(self._json_lines(bulletins))
+            for bulletin in bulletins:
+                for station, line in zip(bulletin.stations, lines):
+                    self._files.append(station, "jsonl", bulletin.time, line)
 
     def write_windows(self, windows: Sequence[Window]) -> None:
         for window in windows:

@@ -9,7 +9,7 @@ from rtppp.outputs.files.whole import MET, write_whole
 from rtppp.outputs.formats.catalogue import EpochFormat, MetFormat, formats_of
 from rtppp.outputs.formats.met_records import Edition, Records
 
-_BUFFER_BYTES = 1 << 15
+_LEAST_BUFFER, _MOST_BUFFER, _ALL_BUFFERS = 1 << 15, 1 << 17, 1 << 24  # bytes
 
 log = logging.getLogger(__name__)
 
@@ -23,6 +23,7 @@ class SpanFiles:
         self._met_formats = formats_of(MetFormat, formats)
         self._headers = {MET: b""} | {name: form.header for name, form in formats_of(EpochFormat, formats).items()}
         self._kinds = [kind for kind in self._headers if kind != MET or self._met_formats]
+        self._buffer_size = min(max(_ALL_BUFFERS // (len(config.stations) + 1), _LEAST_BUFFER), _MOST_BUFFER)
         self._buffers: dict[str, dict[str, bytearray]] = {}
 
     def expect(self, station: str) -> dict[str, bytearray]:
@@ -35,7 +36,7 @@ class SpanFiles:
     def append(self, station: str, kind: str, time: int, line: bytes) -> None:
         buffer = (self._buffers.get(station) or self.expect(station))[kind]
         buffer += line
-        if len(buffer) > _BUFFER_BYTES:
+        if len(buffer) > self._buffer_size:
             self._flush(station, kind)
 
     def close(self) -> None:

@@ -18,6 +18,7 @@ class EpochFormat(NamedTuple):
     header: bytes = b""
     upgrade: Callable[[Iterator[bytes]], Iterator[bytes]] | None = None  # of a file that has an older header
     window_line: Callable[[Window], bytes] | None = None
+    every_epoch: bool = True  # else only solutions that are `Bulletin.news` have lines
 
 
 class MetFormat(NamedTuple):

@@ -7,4 +7,5 @@ FORMAT = EpochFormat(
     "coordinates.jsonl",
     lambda solution: b"",
     window_line=lambda window: encode(coordinates_message(window), "json") + b"\n",
+    every_epoch=False,
 )

@@ -9,4 +9,4 @@ def _lines(solution: Solution) -> bytes:
     return b"".join([encode(event_message(solution, event), "json") + b"\n" for event in solution.events])
 
 
-FORMAT = EpochFormat("events.jsonl", _lines)
+FORMAT = EpochFormat("events.jsonl", _lines, every_epoch=False)
