@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from datetime import UTC, datetime, timedelta
-from functools import cache
+from functools import cache, lru_cache
 
 MILLISECOND = 1_000_000
 SECOND = 1_000 * MILLISECOND
@@ -78,6 +78,7 @@ def from_mjd(date: float) -> int:
     return round((date - _ORIGIN_MJD) * 86_400_000) * MILLISECOND
 
 
+@lru_cache(maxsize=8)
 def day_of_year(time: int) -> float:
     """1.0 at the start of 1 January."""
     return 1.0 + (time - from_calendar(to_datetime(time).year, 1, 1)) / DAY

@@ -28,7 +28,7 @@ from rtppp.estimator.watch.quality import CODE_ARC, SUMS
 from rtppp.geodesy import Vector
 from rtppp.solution import ESTIMATE, SKY, Estimate
 from rtppp.troposphere.asymmetry import WetModel, wet_model
-from streams.kernels import Rows, direct
+from streams.kernels import Array, Rows, direct
 
 SPARE_SEATS, MOST_SEATS = 16, 8192
 """In a bank. It has room for all stations that are expected, so that they are solved together in whatever order they
@@ -100,7 +100,10 @@ class Seat:
         fill_settings(f.settings, config, self.layout)
         f.processes[:] = self.layout.processes
         self.wet_states = slice(first := int(f.settings["slot"]["wet"]), first + self.wet.size)
-        self.forget_tracks()
+        self.receiver["track"] = -1
+        for array in (f.belief.covariance, f.belief.riders, f.tracks, self._links, helm.code_arcs[number]):
+            content = array.view(np.uint8).reshape(-1)
+            content[: len(content) // 3] = 0  # what it will surely use: taking memory would double its first epoch
 
     @property
     def filter(self) -> Filter:
@@ -132,8 +135,7 @@ class Seat:
         state_position(self.estimate, self.shown_x, self.shown_covariance, 0.0)
 
     def forget_tracks(self) -> None:
-        content = self.tracks.view(np.uint8)
-        content[content != 0] = 0  # rows that were never used are left untouched, and so take no memory
+        _clear(self.tracks)
         self.bank.records["receiver"][self.number] = 0
         self.receiver["track"] = -1
 
@@ -141,13 +143,11 @@ class Seat:
         """Forget all but the tracks, and begin at this position with the a priori troposphere of `site.air`."""
         belief, progress, head = self.belief, self.progress, len(self.layout.head)
         rejections = progress["rejections"].copy()
+        if progress["time"]:
+            self._forget_states()
         self.bank.records["progress"][self.number] = 0
         progress["time"], progress["size"], progress["rejections"] = time, head, rejections
         progress["variance_factor"] = progress["agreement"] = 1.0
-        self.tracks["block"][self.tracks["seen"] != 0] = -1
-        self.tracks["failed"][self.tracks["failed"] != 0] = 0
-        belief.past.fill(0.0)
-        belief.riders[belief.riders.view(np.int64) != 0] = 0.0  # rows that were never used take no memory
         belief.x.fill(0.0)
         belief.x[POSITION : POSITION + 3] = position
         belief.x[self.wet_states] = self.wet.initial(self.site["air"]["zwd"])
@@ -175,11 +175,25 @@ class Seat:
 
     def leave(self) -> None:
         self.forget_sky()
+        self._forget_states()
+        _clear(self.tracks)
         self.bank.records[self.number] = 0
         for rows in self.helm:
             rows[self.number] = 0
         self.belief.owner.fill(0)
         self._free.append((self.bank, self.helm, self.number))
+
+    def _forget_states(self) -> None:
+        self.tracks["block"][self.tracks["seen"] != 0] = -1
+        self.tracks["failed"][self.tracks["failed"] != 0] = 0
+        _clear(self.belief.past)
+        _clear(self.belief.riders)
+
+
+def _clear(array: Array) -> None:
+    """What was never used is left untouched, and so takes no memory."""
+    content = array.view(np.uint8)
+    content[content != 0] = 0
 
 
 def _each(*shape: int, of: Any = float) -> Any:

@@ -12,8 +12,8 @@ from rtppp.daemon.solving.results import Results
 from rtppp.daemon.solving.scheduler import Solver, SolverPlan
 from rtppp.daemon.workers.handles import Foreman, Order, Worker
 
-CROWD = 24
-"""With so many stations waiting, a thread is worth the cost of handing over."""
+CROWD = 192
+"""With so many stations waiting, a thread saves enough delay to be worth the CPU that two cores cost over one."""
 _MOST_UNDELIVERED = 8  # reports
 
 

@@ -27,6 +27,11 @@ _ROUTINE = (EventKind.CONVERGED, EventKind.FIRST_FIX, EventKind.LOST_FIX, EventK
 _NO_ANTENNA = "the stream names no antenna, so the height may be off by 0.1 m; set the station's antenna"
 
 
+def next_review(time: int) -> int:
+    """On a round time, when a station has other chores anyway."""
+    return (time + REVIEW // 2) // REVIEW * REVIEW + REVIEW
+
+
 class Diagnosis:
     def __init__(self, config: StationConfig, seat: Seat, constellation: Constellation) -> None:
         self._config, self._seat, self._constellation = config, seat, constellation
@@ -46,7 +51,7 @@ class Diagnosis:
 
     def due_at(self, started: int) -> int:
         """When `review` next looks at a filter that runs without trouble."""
-        return self._reviewed + REVIEW if self._reviewed else started + MINUTE
+        return next_review(self._reviewed) if self._reviewed else started + MINUTE
 
     def census(self, sky: Sky) -> Census:
         return take_census(self._seat, sky.states, self._arcs)
@@ -96,7 +101,9 @@ class Diagnosis:
         self._failure, self._passed_over = None, 0
         if before.precise < before.solved:
             self.tell(time, "resumed", f"precise solutions from {utc_text(time)}", logging.INFO)
-        if abs(time - self._reviewed) < REVIEW or not (self._reviewed or 0 < before.started <= time - MINUTE):
+        if self._reviewed <= time < next_review(self._reviewed) or not (
+            self._reviewed or 0 < before.started <= time - MINUTE
+        ):
             return
         seat = self._seat
         arcs, outliers = seat.tracks["arcs"].copy(), int(seat.progress["rejections"][Rejection.PHASE_OUTLIER])

@@ -231,7 +231,8 @@ class Station:
             for event in change_forms(self.seat, self.forms, new.forms, age):
                 self.note(event)
                 self.watch.restart()
-        self.forms = np.where(new.forms["origin"] != 0, new.forms, self.forms)
+        for place in np.flatnonzero(new.forms["origin"]).tolist():
+            self.forms[place] = new.forms[place]
         self._carry_forms()
 
     def _carry_forms(self) -> None:

@@ -1,6 +1,6 @@
 """The one place where a solution's `doubts` are put together. `rtppp.doubts` says what each means."""
 
-from rtppp.estimator.station.diagnosis import REVIEW, Diagnosis
+from rtppp.estimator.station.diagnosis import Diagnosis, next_review
 from rtppp.satellites.constellation import Sky
 
 MOST_BARE = 1 / 3
@@ -16,11 +16,11 @@ class Misgivings:
 
     @property
     def due_at(self) -> int:
-        return self._reviewed + REVIEW
+        return next_review(self._reviewed)
 
     def gather(self, time: int, precise: bool, sky: Sky, found: tuple[str, ...]) -> tuple[str, ...]:
         """`found` are those of its equipment and its watchers."""
-        if precise and abs(time - self._reviewed) >= REVIEW:
+        if precise and not self._reviewed <= time < self.due_at:
             self._reviewed = time
             self._review_satellites(time, sky)
         return found + self._of_satellites + sky.doubts + self._of_loading

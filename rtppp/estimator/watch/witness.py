@@ -56,7 +56,7 @@ _FLOAT = np.dtype(np.float64)
 class Witness:
     def __init__(self, arcs: int, steps: int = 0) -> None:
         size = STEPS + 3 * steps + (arcs := min(arcs, MOST_ARCS))
-        self.x, self.covariance = np.zeros(size), np.zeros((size, size))
+        self.x, self.covariance = np.zeros(size), np.full((size, size), 0.0)  # which takes its memory now
         self.arcs, self.learnt = np.zeros(arcs, ARC), np.zeros(1, LEARNT)
 
     @property
