@@ -22,8 +22,8 @@ _SETTLING_S = 2.0  # a file this young may change again without a change in its 
 log = logging.getLogger(__name__)
 
 
-def parse_once(path: Path, parse: Callable[[Path], dict[str, Array]], version: int) -> dict[str, Array]:
-    """`parse(path)`, or what it gave before for the same file. Raise `version` whenever its result changes.
+def parse_once(path: Path, parse: Callable[[Path], dict[str, Array]], version: object) -> dict[str, Array]:
+    """`parse(path)`, or what it gave before for the same file. Change `version` whenever its result changes.
 
     A file that drew a warning is not kept, so that every run repeats the warning.
     """

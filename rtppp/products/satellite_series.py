@@ -1,6 +1,7 @@
 """Tables by satellite and time, as orbit and clock files hold them."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from functools import wraps
 from pathlib import Path
 from typing import NamedTuple
 
@@ -56,13 +57,17 @@ def read_series(
 ) -> tuple[list[SatelliteSeries], list[dict[str, Array]]]:
     """Each file's table, of these systems or of all, and whatever else `parse` gives beside a table's three arrays."""
     files, parts, extras = expand(paths), [], []
+    chosen = None if systems is None else sorted(map(int, systems))
+
+    @wraps(parse)
+    def of_systems(path: Path) -> dict[str, Array]:
+        arrays = parse(path)
+        wanted = [chosen is None or satellite // SLOTS in chosen for satellite in arrays["satellites"].tolist()]
+        return arrays if all(wanted) else arrays | {name: arrays[name][wanted] for name in ("satellites", "values")}
+
     for path in files:
-        arrays = parse_once(path, parse, _VERSION) if len(files) <= _MOST_KEPT else parse(path)
-        times, satellites, values = (arrays.pop(name) for name in SatelliteSeries._fields)
-        if systems is not None:
-            wanted = [satellite // SLOTS in systems for satellite in satellites.tolist()]
-            satellites, values = satellites[wanted], values[wanted]
-        parts.append(SatelliteSeries(times, satellites, values))
+        arrays = parse_once(path, of_systems, (_VERSION, chosen)) if len(files) <= _MOST_KEPT else of_systems(path)
+        parts.append(SatelliteSeries._make(arrays.pop(name) for name in SatelliteSeries._fields))
         extras.append(arrays)
     return parts, extras
 

@@ -1,5 +1,6 @@
 """`rtppp process`: a replay into files, shared among worker processes."""
 
+import ctypes
 import gc
 import logging
 from collections import Counter
@@ -36,6 +37,7 @@ Progress = Callable[[int, float | None], None]
 _REPORT_EVERY = 0.2  # s
 _BATCH = 256
 _FEWEST_EACH = 4
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
 @dataclass
@@ -73,6 +75,7 @@ def process(
     global _job, _counts, _shares, _inboxes
     if maps := maps_directory(config, live=False):
         require_writable(maps)
+    _keep_freed_memory()
     systems = {System.from_letter(letter) for station in config.stations for letter in station.filter.systems}
     _job = _Job(config, load_products(config, systems), directory, start, end)
     gc.freeze()  # the objects of the imports are many, and the collector need not walk them again and again
@@ -99,6 +102,13 @@ def process(
             for records in relayed(Path(folder)):
                 sinks.write((), records)
     return {station.name: tallies[station.name] for station in config.stations}
+
+
+def _keep_freed_memory() -> None:
+    """glibc would give each batch's memory back to the system, and fetch it again page by page for the next."""
+    if tune := getattr(ctypes.CDLL(None), "mallopt", None):
+        tune(_M_TRIM_THRESHOLD, 16 << 20)
+        tune(_M_MMAP_THRESHOLD, 4 << 20)
 
 
 def _corrections_have_ephemerides(config: Config) -> bool:

@@ -113,8 +113,23 @@ def last_known(times: Array, values: Array, index: int, time: int, reach: int) -
 
 
 @kernel
+def _is_whole(times: Array, known: Array, first: int, step: int) -> bool:
+    """Whether a window that begins there has a value in every column, and no gap."""
+    if first < 0 or first + NODES > len(times):
+        return False
+    moments, values, whole = times[first : first + NODES], known[first : first + NODES], not np.isnan(known[first])
+    for i in range(1, NODES):
+        whole &= (moments[i] - moments[i - 1] <= step) & (not np.isnan(values[i]))
+    return whole
+
+
+@kernel
 def choose_nodes(times: Array, known: Array, index: int, step: int, nodes: Array) -> bool:
     """Grow a window from `index` to both sides in turn, never across a gap. The nearest nodes come first."""
+    if _is_whole(times, known, index - (NODES - 1) // 2, step):  # as nearly always
+        for count in range(NODES):
+            nodes[count] = index + (count + 1) // 2 if count % 2 else index - count // 2
+        return True
     nodes[0] = first = last = index
     for count in range(1, NODES):
         later, earlier = neighbour(times, known, last, 1, step), neighbour(times, known, first, -1, step)

@@ -1,6 +1,7 @@
 """Why precise solutions do not converge."""
 
 import math
+import statistics
 from collections.abc import Iterator
 
 import numpy as np
@@ -32,7 +33,7 @@ _SLIPS = {
 def slipping(seat: Seat, restarts: Array, outliers: int, span: int) -> Iterator[Trouble]:
     """Of the last `span`: the restarts of each track's ambiguities, and the phases that failed their test."""
     used = seat.links["track"][seat.links["rejection"] == Rejection.NONE]
-    usual = float(np.median(restarts[used])) / min(seat.settings["observables"], 2)
+    usual = _median(restarts[used]) / min(seat.settings["observables"], 2)
     if usual < 2 or span > usual * SHORTEST_ARC:
         return
     cause = SlipCause(int(np.bincount(seat.tracks["slip_cause"][used]).argmax()))
@@ -45,7 +46,7 @@ def why_unconverged(seat: Seat, sky: Sky, estimate: Estimate, lasted: int, reset
     if lasted < LATE:
         return
     used = seat.links["satellite"][seat.links["rejection"] == Rejection.NONE]
-    ura = math.sqrt(np.median(sky.states["slow_variance"][used]))
+    ura = math.sqrt(_median(sky.states["slow_variance"][used]))
     noise, step_s = math.sqrt(seat.progress["variance_factor"].max()), float(seat.orders["elapsed"])
     if len(resets) > 1:
         kind, text = "resets", f"its filter keeps starting again, because {resets[-1]}"
@@ -74,3 +75,8 @@ def _widest(estimate: Estimate) -> str:
         key=lambda each: each[0] / each[1],
     )
     return f"the {name} sigma is {1000 * sigma:.0f} mm, and must be under {1000 * limit:.0f}"
+
+
+def _median(values: Array) -> float:
+    """NumPy's imports its masked arrays, which takes as long as a hundred epochs."""
+    return float(statistics.median(values.tolist() or [math.nan]))
