@@ -7,7 +7,7 @@ from enum import StrEnum
 from typing import TYPE_CHECKING
 
 from streams.gnss import System
-from streams.messages import Message
+from streams.messages import Epoch, Message
 
 if TYPE_CHECKING:
     from streams.rtcm.routine import Routine
@@ -71,8 +71,8 @@ class Decoder:
         """A short way for the next epochs, if they may be expected to be like the last. It bypasses the decoder."""
         return None
 
-    def catch_up(self, routine: "Routine") -> None:
-        """Stand as if what has taken that way had come through `feed`."""
+    def catch_up(self, last: Epoch, step: int) -> None:
+        """Stand as if the epochs that took that way had come through `feed`, but for the counts of frames."""
 
     def feed(self, data: bytes) -> list[Message]:
         """Decode one or more whole frames, whose checksums hold."""

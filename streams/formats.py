@@ -1,8 +1,6 @@
 """The formats that a source may have, and the one decoder behind live streams, files, `inspect` and `cast`."""
 
 from collections import Counter
-from collections.abc import Sequence
-from itertools import compress
 from statistics import median_low
 
 from streams.decoding import Content, Decoder, Format
@@ -10,7 +8,7 @@ from streams.gpstime import DAY, MINUTE
 from streams.madoca.archive import L6
 from streams.messages import Epoch, Message, StationInfo
 from streams.rtcm.decoder import RTCM
-from streams.rtcm.routine import Routine, read_routines
+from streams.rtcm.routine import Routine
 from streams.sbf.decoder import SBF
 from streams.splitting import Splitter
 from streams.ubx.decoder import UBX
@@ -43,8 +41,6 @@ class StreamDecoder:
         self._decoders: dict[int, Decoder] = {}
         self._observer: Decoder | None = None  # whose epochs count, where a receiver sends them in two formats
         self._observed = 0
-        self._routine: Routine | None = None
-        self._declined: bytes | None = None
 
     @property
     def formats(self) -> list[Format]:
@@ -69,7 +65,6 @@ class StreamDecoder:
     @property
     def types(self) -> Counter[int | str]:
         """Frames by message number or name."""
-        self._leave_routine()
         return sum((decoder.types for decoder in self._decoders.values()), Counter())
 
     @property
@@ -99,35 +94,24 @@ class StreamDecoder:
 
     def expect(self, near: int) -> None:
         """Say what time it is, after an outage that may have lasted for days."""
-        self._leave_routine()
         self._near = near
         for decoder in self._decoders.values():
             decoder.expect(near)
 
     def feed(self, data: bytes) -> list[Message]:
-        if data is not self._declined and (messages := self.feed_routine([self], [data])[0]):
-            return messages
-        self._leave_routine()
         return self._decode(self._splitter.split(data))
 
-    @staticmethod
-    def feed_routine(decoders: Sequence["StreamDecoder"], pieces: Sequence[bytes]) -> list[list[Message] | None]:
-        """A piece for each of several decoders, in one go. One that is not just a routine epoch is left to `feed`."""
-        routines = [decoder._routine or decoder._begin_routine() for decoder in decoders]
-        hopeful = [routine for routine in routines if routine]
-        read = iter(read_routines(hopeful, [*compress(pieces, routines)]) if hopeful else ())
-        found = [next(read) if routine else None for routine in routines]
-        for decoder, routine, piece, messages in zip(decoders, routines, pieces, found):
-            if routine and messages:
-                decoder.frames += routine.frames
-                decoder.time = decoder.stamp = routine.time
-            else:
-                decoder._declined = piece
-        return found
+    def routine(self) -> Routine | None:
+        """What the next epochs should look like, to be read the short way. If any are, `catch_up` is due first."""
+        return self._observer.routine() if self._observer and not self._splitter.rest else None
+
+    def catch_up(self, last: Epoch, step: int) -> None:
+        assert self._observer
+        self._observer.catch_up(last, step)
+        self.time = self.stamp = self._observed = last.time
 
     def flush(self) -> list[Message]:
         """Close the open epoch, at the end of a file or when the stream pauses."""
-        self._leave_routine()
         messages = self._decode(self._splitter.split(b"", patient=False))
         for decoder in self._decoders.values():
             messages += self._passed(decoder, decoder.flush())
@@ -136,16 +120,6 @@ class StreamDecoder:
     def reset(self) -> None:
         """Forget an unfinished frame, on a new connection."""
         self._splitter.rest = b""
-
-    def _begin_routine(self) -> Routine | None:
-        self._routine = self._observer.routine() if self._observer and not self._splitter.rest else None
-        return self._routine
-
-    def _leave_routine(self) -> None:
-        routine, self._routine, self._declined = self._routine, None, None
-        if routine and routine.last and self._observer:
-            self._observer.catch_up(routine)
-            self._observed = routine.time
 
     def _decode(self, runs: list[tuple[int, bytes]]) -> list[Message]:
         messages: list[Message] = []

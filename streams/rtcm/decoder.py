@@ -15,7 +15,7 @@ from streams.rtcm.ephemeris import KEPLER_FORMS, read_glonass, read_kepler
 from streams.rtcm.epochs import EpochAssembler
 from streams.rtcm.framing import frame, frame_end, frames_end
 from streams.rtcm.parts import FIRST_MSM, joined
-from streams.rtcm.routine import MOST_FRAMES, Routine, read_routines
+from streams.rtcm.routine import MOST_FRAMES, Routine
 from streams.rtcm.runs import read_run
 from streams.rtcm.scanning import BAD, CONTENT, FORM, NUMBER, OBSERVATIONS, OTHER, STAMP, START, STOP, Scanner
 from streams.rtcm.ssr_forms import FORMS, IGS_NUMBER, INTERVALS_S
@@ -76,14 +76,10 @@ class RtcmDecoder(Decoder):
             return None
         return self._epochs.routine(self._scanner.channels)
 
-    def catch_up(self, routine: Routine) -> None:
-        assert routine.last
-        self.time = self.stamp = routine.time
-        self._epochs.catch_up(routine.last, routine.step)
-        self._calendar.follow(routine.time)
-        for number, count in (*((number, routine.epochs) for number in routine.numbers), *routine.described.items()):
-            self.types[number] += count
-            self.frames += count
+    def catch_up(self, last: Epoch, step: int) -> None:
+        self.time = self.stamp = last.time
+        self._epochs.catch_up(last, step)
+        self._calendar.follow(last.time)
 
     def feed(self, data: bytes) -> list[Message]:
         types = self.types
@@ -274,7 +270,6 @@ def _may_be_of_utc_day(entry: list[int]) -> bool:
 
 def _rehearse() -> None:
     RtcmDecoder(0).feed(frame(b""))
-    read_routines([Routine(0, 0, [1077], Scanner().channels)], [b""])
     read_run(np.zeros((0, 0), np.int64), 0, np.zeros(0, SIGNAL), 0, 0, [1077])
     frames_end(b"", 0)
     read_vtec(bytes(24), igs=False)

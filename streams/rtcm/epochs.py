@@ -92,7 +92,7 @@ class EpochAssembler:
     def routine(self, channels: Array) -> Routine | None:
         """That of the last epoch, if nothing about it was out of the ordinary."""
         station = self._ordinary_station()
-        return None if station is None else Routine(self._time, station, self._numbers, channels)
+        return None if station is None else Routine(self._time, station, tuple(self._numbers), channels)
 
     def take_run(self, entries: Array, first: int, rows: Rows) -> EpochRun | None:
         """The ordinary epochs from that entry on, if the last was one too and no mark of an end is in doubt."""

@@ -3,6 +3,7 @@
 from functools import lru_cache
 
 from streams.messages import StationInfo
+from streams.rtcm.framing import CRC_BYTES, HEADER_BYTES
 from streams.rtcm.parts import NUMBER, STATION, EpochPart
 
 STATION_NUMBERS = frozenset((1005, 1006, 1007, 1008, 1033))
@@ -29,6 +30,18 @@ def read_station(number: int, payload: bytes) -> StationInfo | None:
         return "".join(filter(str.isprintable, characters)).strip() or None
 
     return StationInfo(antenna=text("DF030"), antenna_serial=text("DF033"), receiver=text("DF228"))
+
+
+def read_descriptions(frames: bytes) -> list[StationInfo] | None:
+    """Of whole station messages; None if one is bad."""
+    found = []
+    while frames:
+        end, number = HEADER_BYTES + frames[1] * 256 + frames[2], frames[3] * 16 + frames[4] // 16
+        if (message := read_station(number, frames[HEADER_BYTES:end])) is None:
+            return None
+        found.append(message)
+        frames = frames[end + CRC_BYTES :]
+    return found
 
 
 class StationWatch:

@@ -21,17 +21,17 @@ def chunk(data: bytes) -> bytes:
 class Dechunker:
     """Takes a body in any pieces. Data passes at once: only an unfinished size line is ever held."""
 
-    __slots__ = ("_held", "_is_between", "_remaining", "end")
+    __slots__ = ("_held", "_remaining", "end", "is_between")
 
     def __init__(self) -> None:
         self.end: SourceError | None = None
         """Set by the last chunk or by a broken one. The data before it has been returned."""
         self._remaining = 0
         self._held = b""
-        self._is_between = True  # two chunks
+        self.is_between = True  # two chunks
 
     def feed(self, data: bytes) -> bytes:
-        if self._is_between:
+        if self.is_between:
             lines = _size_lines(len(data))
             if data.startswith(lines) and data.endswith(b"\r\n"):  # one whole chunk, as is usual
                 return data[len(lines[0]) : -2]
@@ -53,7 +53,7 @@ class Dechunker:
                 break
             else:
                 self.end = SourceError(Cause.BAD_REPLY, "the caster's chunks are malformed: try ?version=1 in the URL")
-        self._is_between = not (self._remaining or self.end) and self._held in (b"", b"\r\n")
+        self.is_between = not (self._remaining or self.end) and self._held in (b"", b"\r\n")
         return b"".join(pieces)
 
 

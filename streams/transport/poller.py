@@ -9,18 +9,25 @@ import logging
 import os
 import select
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
+from itertools import accumulate
 from typing import Any, Protocol, TypeAlias
 
+import numpy as np
+
+from streams.kernels import Array
 from streams.transport.chunks import Dechunker
 from streams.transport.flow import READ_SIZE, Consumer, Health
+from streams.transport.socket_reads import BETWEEN_CHUNKS, MOST_AT_ONCE, PLAIN, WITHIN_CHUNK, SocketReader
 
-MOST_AT_ONCE = 256
 CROWD, GATHER_S = 4, 0.004
 """When so many streams have spoken within so long, the next ones are left to gather for as long."""
 
-FeedAll: TypeAlias = Callable[[Sequence[Any], Sequence[bytes]], Sequence[int]]
-"""Offers a piece to each of several consumers. Answers how many frames each took, or 0 to be fed it singly."""
+FeedAll: TypeAlias = Callable[[Sequence[Any], bytes, Array], Sequence[int]]
+"""Offers each of several consumers a piece of the bytes, whose start and stop begin a row of the array.
+
+It answers how many frames each took, or 0 to be fed the piece singly.
+"""
 
 log = logging.getLogger(__name__)
 
@@ -72,6 +79,7 @@ class Poller:
         self._offered: dict[Tap, bytes] = {}
         self._epoll: select.epoll | None = None
         self._taps: dict[int, Tap] = {}
+        self._reader = SocketReader()
         self._lately: set[int] = set()  # the descriptors that have been read
         self._lately_since = 0.0
         self._timer: asyncio.TimerHandle | None = None
@@ -98,6 +106,7 @@ class Poller:
         if self._epoll and tap.descriptor not in self._taps:
             self._epoll.register(tap.descriptor, select.EPOLLIN)
             self._taps[tap.descriptor] = tap
+            self._note_standing(tap)
 
     def drop(self, tap: Tap) -> None:
         if self._epoll and self._taps.get(tap.descriptor) is tap:
@@ -117,7 +126,23 @@ class Poller:
 
     def _take_offered(self) -> None:
         offered, self._offered = self._offered, {}
-        self._deliver(offered.items())
+        taps, bodies = [], []
+        for tap, piece in offered.items():
+            body = chunks.feed(piece) if (chunks := tap.chunks) else piece
+            if not body or (chunks and chunks.end):
+                tap.connection.take_body(body)
+            else:
+                taps.append(tap)
+                bodies.append(body)
+            self._note_standing(tap)
+        if taps:
+            ends = [*accumulate(map(len, bodies))]
+            self._deliver(taps, b"".join(bodies), np.array([*zip([0, *ends], ends, ends)], np.int64))
+
+    def _note_standing(self, tap: Tap) -> None:
+        if self._taps.get(tap.descriptor) is tap:
+            standing = PLAIN if not tap.chunks else BETWEEN_CHUNKS if tap.chunks.is_between else WITHIN_CHUNK
+            self._reader.note(tap.descriptor, standing)
 
     def _wake(self) -> None:
         """A lone stream is read at once, however it cuts its epochs."""
@@ -145,42 +170,48 @@ class Poller:
     def _read(self) -> list[int]:
         """Once from each socket that has something. Returns their descriptors."""
         assert self._epoll
-        descriptors = [descriptor for descriptor, _ in self._epoll.poll(0, MOST_AT_ONCE)]
-        pieces, read = [], os.read
-        for tap in [self._taps[descriptor] for descriptor in descriptors]:
-            try:
-                if piece := read(tap.descriptor, READ_SIZE):
-                    pieces.append((tap, piece))
-                else:
-                    tap.connection.connection_lost(None)
-            except BlockingIOError:
-                pass
-            except OSError as error:
-                tap.connection.connection_lost(error)
-        self._deliver(pieces)
+        events = self._epoll.poll(0, MOST_AT_ONCE)
+        descriptors = [descriptor for descriptor, event in events if event == select.EPOLLIN]
+        ending = [self._taps[descriptor] for descriptor, event in events if event != select.EPOLLIN]
+        if descriptors:
+            self._deliver([*map(self._taps.__getitem__, descriptors)], *self._reader.read(descriptors))
+        for tap in ending:
+            self._read_singly(tap)
+        if self._offered:
+            self._take_offered()
         return descriptors
 
-    def _deliver(self, received: Iterable[tuple[Tap, bytes]]) -> None:
-        taps, pieces = [], []
-        for tap, piece in received:
-            body = chunks.feed(piece) if (chunks := tap.chunks) else piece
-            if not body or (chunks and chunks.end):
-                tap.connection.take_body(body)
-            else:
-                taps.append(tap)
-                pieces.append(body)
-        if not taps:
+    def _read_singly(self, tap: Tap) -> None:
+        """This way tells why a socket gives nothing."""
+        if self._taps.get(tap.descriptor) is not tap:
             return
         try:
-            counts = self._feed_all([tap.consumer for tap in taps], pieces)
+            piece = os.read(tap.descriptor, READ_SIZE)
+        except BlockingIOError:
+            return
+        except OSError as error:
+            tap.connection.connection_lost(error)
+            return
+        if piece:
+            self._offered[tap] = piece
+        else:
+            tap.connection.connection_lost(None)
+
+    def _deliver(self, taps: list[Tap], data: bytes, spans: Array) -> None:
+        try:
+            counts = self._feed_all([tap.consumer for tap in taps], data, spans)
         except Exception:  # fed singly, only the stream that is at fault is ended
             log.exception("rtppp failed on the data of several streams; each is tried alone")
             counts = [0] * len(taps)
         now = time.monotonic()
-        for tap, piece, frames in zip(taps, pieces, counts):
+        for tap, frames, start, stop, end in zip(taps, counts, *spans.T.tolist()):
             if frames:
                 health, tap.heard_at = tap.health, now
-                health.bytes += len(piece)
+                health.bytes += stop - start
                 health.frames += frames
+            elif stop > start:
+                tap.connection.take_body(data[start:stop])
+            elif end > start:
+                self._offered[tap] = data[start:end]
             else:
-                tap.connection.take_body(piece)
+                self._read_singly(tap)

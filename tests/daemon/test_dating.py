@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from rtppp.daemon.inputs.routing import DATING_S, GnssSource
+from rtppp.daemon.inputs.routing import DATING_S, GnssSource, Switchboard
 from rtppp.daemon.inputs.stream_time import StreamClock
 from streams.gnss import satellite_number
 from streams.gpstime import DAY, SECOND, WEEK, from_utc, to_utc
@@ -32,7 +32,8 @@ def rig():
         share=lambda message, source, arrival: times.append(message.toe),
         throttle=lambda *_, **__: None,
     )
-    station, ephemerides = (GnssSource(parse_address(f"tcp://127.0.0.1:{port}"), pool, clock) for port in (1, 2))
+    switchboard = Switchboard(pool, clock)
+    station, ephemerides = (GnssSource(parse_address(f"tcp://127.0.0.1:{port}"), switchboard) for port in (1, 2))
     station.stations = ["A"]
     clock.on_overruled = lambda near: [source.redate(near) for source in (station, ephemerides)]
     return SimpleNamespace(times=times, station=station, ephemerides=ephemerides)

@@ -1,15 +1,17 @@
 """The live sources of a configuration, each connected once however many use it."""
 
 import asyncio
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from functools import partial
+from itertools import islice
 
 from rtppp.archive.keeper import RinexArchive
 from rtppp.config.logins import warn_of_rival_logins
 from rtppp.config.schema import Config
+from rtppp.daemon.inputs.bursts import take_burst
 from rtppp.daemon.inputs.early_bytes import EarlyBytes
-from rtppp.daemon.inputs.routing import GnssSource, SensorSource, Source
+from rtppp.daemon.inputs.routing import GnssSource, SensorSource, Source, Switchboard
 from rtppp.daemon.inputs.stream_time import StreamClock
 from rtppp.daemon.workers.pool import WorkerPool
 from streams.transport.address import Address, parse_address
@@ -75,8 +77,8 @@ class Sources:
         self._clock = clock
         self._links: dict[str, _Link] = {}
         self._early: list[EarlyBytes] = []
-        self._reviewed = 0
-        self._poller = Poller(self._feed_all)
+        self._switchboard = Switchboard(pool, clock)
+        self._poller = Poller(partial(take_burst, self._switchboard))
         clock.on_overruled = self._redate
 
     def __iter__(self) -> Iterator[Source]:
@@ -96,6 +98,8 @@ class Sources:
             # Even a cancelled connection may deliver once more, and must not do so to a station that is gone.
             self._assign(link.source, need or replace(link.need, stations=[]))
         await asyncio.gather(*(link.task for link in changed.values()), return_exceptions=True)
+        for key in changed.keys() - wanted.keys():
+            changed[key].source.close()
         for place, key in enumerate([key for key in wanted if key not in self._links]):
             need = wanted[key]
             source = changed[key].source if key in changed else self._new_source(need)
@@ -108,13 +112,9 @@ class Sources:
             self._links[key] = _Link(source, need, task)
 
     def tick(self, now: float) -> None:
-        sources = [link.source for link in self._links.values()]
-        for source in sources:
-            if source.needs_tick:
-                source.tick(now)
-        first = self._reviewed if self._reviewed < len(sources) else 0
-        self._reviewed = first + REVIEWS_PER_TICK
-        for source in sources[first : self._reviewed]:
+        for source in [*self._switchboard.to_tick]:
+            source.tick(now)
+        for source in [*islice(self._switchboard.to_review, REVIEWS_PER_TICK)]:
             source.review()
 
     def release(self) -> None:
@@ -131,10 +131,6 @@ class Sources:
         for source in self:
             source.restart()
 
-    def _feed_all(self, consumers: Sequence[Consumer], pieces: Sequence[bytes]) -> list[int]:
-        sources = [each.source if type(each) is EarlyBytes else each for each in consumers]
-        return GnssSource.feed_all(self._pool, sources, pieces)
-
     def _redate(self, near: int) -> None:
         if self.recorder:
             self.recorder.redate(near)
@@ -144,7 +140,7 @@ class Sources:
     def _new_source(self, need: Need) -> Source:
         if need.is_sensor:
             return SensorSource(need.address, self._pool)
-        source = GnssSource(need.address, self._pool, self._clock)
+        source = GnssSource(need.address, self._switchboard)
         source.archive = self.archive
         if self.recorder:
             source.record = partial(self.recorder.write, source_name(need.address))

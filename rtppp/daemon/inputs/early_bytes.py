@@ -13,13 +13,13 @@ class EarlyBytes:
     """Stands between a connection and its source. With no decoder yet, any data count as a sign of life."""
 
     def __init__(self, source: Source) -> None:
-        self.source = source
+        self.row, self._source = source.row, source
         self._pieces: list[bytes | None] | None = []  # None among them is a new connection
         self._size = 0
         self._suffix = ""
 
     def feed(self, data: bytes) -> int:
-        source = self.source
+        source = self._source
         if self._pieces is None:
             return source.feed(data)
         self._pieces.append(data)
@@ -33,12 +33,12 @@ class EarlyBytes:
 
     def restart(self) -> None:
         if self._pieces is None:
-            self.source.restart()
+            self._source.restart()
         elif self._pieces and self._pieces[-1] is not None:
             self._pieces.append(None)
 
     def release(self) -> None:
-        source, pieces, self._pieces = self.source, self._pieces or [], None
+        source, pieces, self._pieces = self._source, self._pieces or [], None
         record, source.record, source.health.frames = source.record, None, 0
         source.valve.resume()
         try:

@@ -4,17 +4,18 @@ import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import cast
 
 from rtppp.archive.keeper import RinexArchive
 from rtppp.daemon.inputs.stream_time import StreamClock
-from rtppp.daemon.workers.pool import BACKLOG_LIMIT, SupervisedStation, WorkerPool
+from rtppp.daemon.workers.pool import SupervisedStation, WorkerPool
 from streams.damage import TroubleLog
 from streams.decoding import Content
 from streams.formats import StreamDecoder
 from streams.gpstime import MINUTE
 from streams.messages import Epoch, Message, SsrMessage, StationMessage, Vtec
 from streams.nmea import XdrDecoder
+from streams.rtcm.routine import Routines
+from streams.rtcm.station import read_descriptions
 from streams.transport.address import Address
 from streams.transport.flow import Health, Valve
 
@@ -35,10 +36,24 @@ class _Undated:
     since: float = math.inf
 
 
+@dataclass(slots=True)
+class Switchboard:
+    """What all sources share."""
+
+    pool: WorkerPool
+    clock: StreamClock
+    routines: Routines = field(default_factory=Routines)
+    by_row: dict[int, "GnssSource"] = field(default_factory=dict)
+    # Those that have been fed singly. Routine epochs leave nothing open, and nothing new to complain of.
+    to_tick: dict["GnssSource", None] = field(default_factory=dict)
+    to_review: dict["GnssSource", None] = field(default_factory=dict)
+
+
 class Source:
     """One connection's users, and how it fares."""
 
     def __init__(self, address: Address, pool: WorkerPool) -> None:
+        self.row = 0  # among the routines
         self.address, self.label = address, address.label
         self.health = Health()
         self.valve = Valve()
@@ -49,7 +64,6 @@ class Source:
         self.archive: RinexArchive | None = None
         self.troubles: list[str] = []
         """What is wrong with its content at present."""
-        self.needs_tick = False
         self._pool = pool
 
     @property
@@ -66,21 +80,21 @@ class Source:
     def restart(self) -> None:
         """A new connection begins."""
 
-    def tick(self, now: float) -> None:
-        """Do what waits for no bytes, such as passing on an epoch whose last message is missing."""
-
-    def review(self) -> None:
-        """Bring `troubles` up to date."""
+    def close(self) -> None:
+        """It is no longer wanted."""
 
     def redate(self, near: int) -> None:
         """The week has turned out to be another."""
 
 
 class GnssSource(Source):
-    def __init__(self, address: Address, pool: WorkerPool, clock: StreamClock) -> None:
-        super().__init__(address, pool)
-        self._clock = clock
-        self._decoder = StreamDecoder(clock.near())
+    def __init__(self, address: Address, switchboard: Switchboard) -> None:
+        super().__init__(address, switchboard.pool)
+        self.row = switchboard.routines.add_row()
+        switchboard.by_row[self.row] = self
+        self._switchboard, self._clock = switchboard, switchboard.clock
+        self._decoder = StreamDecoder(self._clock.near())
+        self._in_routine = False
         self._heard = 0.0
         self._idle_since = math.inf  # the first frame after the last epoch
         self._first_stamp: int | None = None
@@ -97,12 +111,13 @@ class GnssSource(Source):
 
     def feed(self, data: bytes) -> int:
         decoder, arrival = self._decoder, time.monotonic()
-        before, self.needs_tick = decoder.frames, True
+        before = decoder.frames
+        self._switchboard.to_tick[self] = self._switchboard.to_review[self] = None
+        self._leave_routine()
         try:
             messages = decoder.feed(data)
         finally:
-            if self.record:
-                self.record(data, decoder.suffix)
+            self.keep(data)
         if frames := decoder.frames - before:
             self._heard, self._first_stamp = arrival, self._first_stamp or decoder.stamp
             self._idle_since = min(self._idle_since, arrival)
@@ -119,59 +134,72 @@ class GnssSource(Source):
             self._release(self._undated, arrival)
         elif messages and decoder.time:
             self._clock.follow(decoder.time)
+        self._enter_routine()
         return frames
 
-    @staticmethod
-    def feed_all(pool: WorkerPool, consumers: Sequence[object], pieces: Sequence[bytes]) -> list[int]:
-        """Take the routine epochs of a burst in one go. Answers the frames of each piece; 0 leaves it to `feed`."""
-        places = [place for place, each in enumerate(consumers) if type(each) is GnssSource and not each._undated]
-        sources, arrival = cast(list[GnssSource], [consumers[place] for place in places]), time.monotonic()
-        decoders, counts = [source._decoder for source in sources], [0] * len(pieces)
-        before = [decoder.frames for decoder in decoders]
-        read = StreamDecoder.feed_routine(decoders, [pieces[place] for place in places])
-        arrivals, taken = [], []
-        for place, source, decoder, frames, messages in zip(places, sources, decoders, before, read):
-            if messages:
-                counts[place] = decoder.frames - frames
-                source._heard, source._idle_since = arrival, math.inf
-                taken.append((source, pieces[place], messages))
-                for station in source.stations:
-                    for message in messages:
-                        arrivals.append((station, message))
-        pool.observe_all(arrivals, arrival)
-        is_behind = max([station.waiting for station, _ in arrivals], default=0) > BACKLOG_LIMIT
-        for source, piece, messages in taken:
-            if source.record:
-                source.record(piece, source._decoder.suffix)
-            if is_behind or source.archive:
-                source._after_routing(messages)
-        if taken and (stream_time := source._decoder.time):
-            source._clock.follow(stream_time)
-        return counts
+    def keep(self, data: bytes) -> None:
+        if self.record:
+            self.record(data, self._decoder.suffix)
+
+    def described(self, frames: bytes) -> Sequence[Message]:
+        """Of station messages beside a routine epoch. A bad one is for the decoder to count."""
+        return self._decoder.feed(frames) if (found := read_descriptions(frames)) is None else found
 
     def restart(self) -> None:
+        self._leave_routine()
         self._route(self._decoder.flush(), self._heard)
         self._decoder.reset()
         self._decoder.expect(self._clock.near())
 
+    def close(self) -> None:
+        switchboard = self._switchboard
+        switchboard.routines.remove_row(self.row)
+        del switchboard.by_row[self.row]
+        switchboard.to_tick.pop(self, None)
+        switchboard.to_review.pop(self, None)
+
     def tick(self, now: float) -> None:
+        """Do what waits for no bytes, such as passing on an epoch whose last message is missing."""
         is_quiet = now - self._heard > EPOCH_TIMEOUT_S and now - self.valve.resumed_at > EPOCH_TIMEOUT_S
         if is_quiet and self._decoder.epoch_open and not self.valve.paused:
+            self._leave_routine()
             self._route(self._decoder.flush(), self._heard)
+            self._switchboard.to_review[self] = None
         if self._undated:
             self._release(self._undated, now)
-        self.needs_tick = bool(self._undated) or self._decoder.epoch_open
+        if not (self._undated or self._decoder.epoch_open):
+            self._switchboard.to_tick.pop(self, None)
 
     def review(self) -> None:
+        """Bring `troubles` up to date."""
+        if self._leave_routine():
+            self._enter_routine()
         self.troubles = self._decoder.troubles() or [*self._lacks()] or [*self._idleness()]
         self._log.tell(self.troubles)
+        self._switchboard.to_review.pop(self, None)
+        if self.troubles:
+            self._switchboard.to_review[self] = None
 
     def redate(self, near: int) -> None:
+        self._leave_routine()
         if self._undated:
             self._decoder, self._first_stamp = StreamDecoder(near), None
             self._undated.messages = self._decoder.feed(bytes(self._undated.data))
         else:
             self._decoder.expect(near)
+
+    def _enter_routine(self) -> None:
+        if self.stations and not self._undated and (routine := self._decoder.routine()):
+            self._switchboard.routines.enter(self.row, routine)
+            self._in_routine = True
+
+    def _leave_routine(self) -> bool:
+        """Whether it was in one."""
+        was_in, self._in_routine = self._in_routine, False
+        if was_in and (progress := self._switchboard.routines.leave(self.row)):
+            self._decoder.catch_up(*progress)
+            self._idle_since = math.inf
+        return was_in
 
     def _lacks(self) -> Iterator[str]:
         """What a receiver has not been set to send, once it has had the time."""
@@ -213,9 +241,9 @@ class GnssSource(Source):
                 pool.share(message, self.label, arrival)
         if arrivals:
             pool.observe_all(arrivals, arrival)
-        self._after_routing(messages)
+        self.after_routing(messages)
 
-    def _after_routing(self, messages: list[Message]) -> None:
+    def after_routing(self, messages: Sequence[Message]) -> None:
         if self.archive:
             self.archive.take([station.config.name for station in self.stations], messages)
         self._pool.throttle(self.valve, self.stations, corrects=self.rank is not None)

@@ -16,6 +16,8 @@ from streams.columns import Lines
 from streams.formats import FORMATS, rehearse_format
 from streams.rinex.observation_writer import rehearse_writer
 from streams.rinex.sources import read_rinex
+from streams.rtcm.routine import rehearse_routines
+from streams.transport.socket_reads import rehearse_reads
 
 _RINEX = f"""\
 {"3.0                 COMPACT RINEX FORMAT":60}CRINEX VERS   / TYPE
@@ -26,6 +28,11 @@ _RINEX = f"""\
 
 3&20000000000 3&105000000000
 """
+
+
+def _bursts() -> None:
+    rehearse_reads()
+    rehearse_routines()
 
 
 def _rinex() -> None:
@@ -54,6 +61,7 @@ def rehearsals(config: Config | None) -> list[Rehearsal]:
         *formats[1:],
         Rehearsal("the page", rehearse_board, 2),
         Rehearsal("the messages", rehearse_payloads, 2),
+        Rehearsal("the reader of bursts", _bursts, 4),
         Rehearsal("the reader of RINEX", _rinex, 5, _reads_files),
         Rehearsal("the writer of RINEX", rehearse_writer, 2, lambda config: bool(config.archive)),
         Rehearsal("the readers of products", _product_files, 2, lambda config: bool(config.products.orbits)),

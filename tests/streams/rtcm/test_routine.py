@@ -1,19 +1,24 @@
 """The short way for routine epochs gives what the long way gives, whatever comes between them."""
 
+import math
 import random
 from itertools import pairwise
+from types import SimpleNamespace
 
+import numpy as np
 import pytest
 
+from rtppp.daemon.inputs.bursts import take_burst
+from rtppp.daemon.inputs.routing import GnssSource, Switchboard
 from streams.formats import StreamDecoder
 from streams.gpstime import DAY, HOUR, SECOND, WEEK
 from streams.messages import StationInfo
-from streams.rtcm.decoder import RTCM, RtcmDecoder
+from streams.rtcm.decoder import RTCM
 from streams.rtcm.encoding.descriptions import encode_station
 from streams.rtcm.framing import frame
-from streams.rtcm.routine import read_routines
 from streams.rtcm.runs import read_run
 from streams.splitting import Splitter
+from streams.transport.address import parse_address
 from tests.needs import shared
 from tests.streams.rtcm.made_up import T0, comparable, msm, patched
 
@@ -21,55 +26,72 @@ MANY = " ".join(f"C{number:02}" for number in range(6, 42))
 DESCRIPTION = encode_station(StationInfo((4e6, 1e6, 4.8e6), antenna="TRM59800.00     NONE", receiver="A RECEIVER"))
 
 
-def both_ways(pieces, near, monkeypatch):
+class LiveStreams:
+    """Sources as the daemon has them, with the messages of each one's station."""
+
+    def __init__(self, count, near):
+        pool = SimpleNamespace(observe_all=self.observe_all, share=lambda *_: None, throttle=lambda *_, **__: None)
+        clock = SimpleNamespace(near=lambda: near, listening=False, vouches_for=lambda _: True, follow=lambda _: None)
+        self.switchboard, self.routine = Switchboard(pool, clock), 0
+        self.sources = [GnssSource(parse_address("tcp://a:1"), self.switchboard) for _ in range(count)]
+        for source in self.sources:
+            source.stations = [SimpleNamespace(messages=[], waiting=0)]
+
+    def observe_all(self, arrivals, arrival):
+        for station, message in arrivals:
+            station.messages.append(message)
+
+    def feed(self, pieces, together):
+        """What has become of each piece. None is a pause."""
+        ends = np.cumsum([len(piece or b"") for piece in pieces])
+        data, spans = b"".join(filter(None, pieces)), np.column_stack(([0, *ends[:-1]], ends, ends))
+        counts = take_burst(self.switchboard, self.sources, data, spans) if together else [0] * len(pieces)
+        self.routine += sum(map(bool, counts))
+        found = []
+        for source, piece, frames in zip(self.sources, pieces, counts):
+            frames = source.tick(math.inf) if piece is None else frames or source.feed(piece)
+            found.append((frames, comparable(source.stations[0].messages), source.bad_frames, source.crc_errors))
+            source.stations[0].messages.clear()
+        return found
+
+
+def both_ways(pieces, near):
     """Returns the number of pieces that took the short way."""
-    taken = []
-
-    def decoded():
-        decoder, found = StreamDecoder(near), []
-        for piece in pieces:
-            messages = decoder.flush() if piece is None else decoder.feed(piece)
-            counts = decoder.frames, decoder.bad_frames, decoder.crc_errors
-            found.append((comparable(messages), decoder.time, decoder.stamp, decoder.epoch_open, counts))
-        return found, decoder.troubles(), decoder.types
-
-    def counted(routines, pieces):
-        taken.extend(read := read_routines(routines, pieces))
-        return read
-
-    monkeypatch.setattr("streams.formats.read_routines", counted)
-    short = decoded()
-    monkeypatch.setattr(RtcmDecoder, "routine", lambda decoder: None)
-    assert short == decoded()
-    monkeypatch.undo()
-    return sum(map(bool, taken))
+    short, long = LiveStreams(1, near), LiveStreams(1, near)
+    for place, piece in enumerate(pieces):
+        assert short.feed([piece], together=True) == long.feed([piece], together=False)
+        if place % 13 == 0 or place == len(pieces) - 1:
+            short.sources[0].review()
+            long.sources[0].review()
+            assert short.sources[0].troubles == long.sources[0].troubles
+    return short.routine
 
 
 @pytest.mark.parametrize("satellites", ["G05", "G05 R07 E11 C21", f"G05 {MANY}"])
-def test_a_steady_stream_takes_it_across_the_end_of_the_week(satellites, monkeypatch):
+def test_a_steady_stream_takes_it_across_the_end_of_the_week(satellites):
     start = T0 - T0 % WEEK + WEEK - 20 * SECOND
     pieces = [b"".join(msm(start + second * SECOND, satellites, "1C 2I 7I")) for second in range(60)]
-    assert both_ways(pieces, start, monkeypatch) == 59
+    assert both_ways(pieces, start) == 59
 
 
-def test_the_description_may_stand_before_or_after(monkeypatch):
+def test_the_description_may_stand_before_or_after():
     epochs = [b"".join(msm(T0 + second * SECOND, "G05 E11")) for second in range(3)]
-    assert both_ways([epochs[0], DESCRIPTION + epochs[1], epochs[2] + DESCRIPTION], T0, monkeypatch) == 2
+    assert both_ways([epochs[0], DESCRIPTION + epochs[1], epochs[2] + DESCRIPTION], T0) == 2
 
 
 def test_many_streams_in_one_call_give_what_each_gives_alone():
     """More than the kernel has room for at once, with some that are not routine among them."""
     choice, count = random.Random(1), 600
     skies = [choice.choice(["G05", "G05 R07 E11", f"G05 {MANY}"]) for _ in range(count)]
-    together, alone = ([StreamDecoder(T0) for _ in skies] for _ in range(2))
+    together, alone = LiveStreams(count, T0), LiveStreams(count, T0)
     for second in range(3):
         epochs = {sky: b"".join(msm(T0 + second * SECOND, sky)) for sky in set(skies)}
-        pieces = [epochs[sky][: -1 if place % 7 == second else None] for place, sky in enumerate(skies)]
-        read = StreamDecoder.feed_routine(together, pieces)
-        assert (sum(map(bool, read)) > count // 2) == (second > 0)
-        for one, other, piece, messages in zip(together, alone, pieces, read):
-            assert comparable(messages or one.feed(piece)) == comparable(other.feed(piece))
-            assert (one.frames, one.time) == (other.frames, other.time)
+        pieces = [
+            DESCRIPTION * (place % 5 == 0) + epochs[sky][: -1 if place % 7 == second else None]
+            for place, sky in enumerate(skies)
+        ]
+        assert together.feed(pieces, together=True) == alone.feed(pieces, together=False)
+    assert together.routine > count
 
 
 def with_faults(seed):
@@ -106,8 +128,8 @@ def with_faults(seed):
 
 
 @pytest.mark.parametrize("seed", range(12))
-def test_a_stream_with_faults(seed, monkeypatch):
-    assert both_ways(with_faults(seed), T0, monkeypatch) > 0
+def test_a_stream_with_faults(seed):
+    assert both_ways(with_faults(seed), T0) > 0
 
 
 def in_runs_and_singly(data, near, monkeypatch):
@@ -140,7 +162,7 @@ def test_runs_in_real_files(monkeypatch):
     assert sum(in_runs_and_singly(path.read_bytes()[:100_000], T0, monkeypatch) for path in paths) > 200
 
 
-def test_real_streams_cut_after_each_message(monkeypatch):
+def test_real_streams_cut_after_each_message():
     taken = 0
     for path in sorted(shared("data/recordings").rglob("*.rtcm*")):
         data, decoder, cuts, fed = path.read_bytes()[:40_000], StreamDecoder(T0), [0], 0
@@ -148,5 +170,5 @@ def test_real_streams_cut_after_each_message(monkeypatch):
             if decoder.feed(data[fed:stop]):
                 cuts.append(stop)
             fed = stop
-        taken += both_ways([data[start:stop] for start, stop in pairwise(cuts)], T0, monkeypatch)
+        taken += both_ways([data[start:stop] for start, stop in pairwise(cuts)], T0)
     assert taken > 100

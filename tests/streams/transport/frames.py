@@ -69,8 +69,9 @@ async def until(condition, seconds=60):
         await asyncio.sleep(0.005)
 
 
-def feed_all(consumers, pieces):
+def feed_all(consumers, data, spans):
     """Like the daemon, it takes only what is plain: here, whole frames for a collector."""
+    pieces = [data[start:stop] for start, stop, _ in spans]
     return [
         consumer.feed(piece) if type(consumer) is Collector and not consumer.rest and piece in _KNOWN else 0
         for consumer, piece in zip(consumers, pieces)

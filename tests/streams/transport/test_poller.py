@@ -44,9 +44,9 @@ async def streaming(count, feed=feed_all, settings=SETTINGS):
 def test_a_burst_is_offered_together_and_what_is_declined_is_fed_singly():
     sizes = []
 
-    def counting(consumers, pieces):
-        sizes.append(len(pieces))
-        return feed_all(consumers, pieces)
+    def counting(consumers, *pieces):
+        sizes.append(len(consumers))
+        return feed_all(consumers, *pieces)
 
     async def scenario():
         async with streaming(20, counting) as (mountpoints, collectors, healths):
@@ -95,7 +95,7 @@ def test_a_stream_that_ends_or_is_reset_loses_nothing_and_leaves_the_others():
 
 def test_after_a_fault_in_a_burst_each_stream_is_fed_singly(caplog):
     async def scenario():
-        async with streaming(3, lambda consumers, pieces: 1 / 0) as (mountpoints, collectors, _):
+        async with streaming(3, lambda *_: 1 / 0) as (mountpoints, collectors, _):
             for mountpoint in mountpoints:
                 mountpoint.publish(FRAMES[1])
             await until(lambda: all(collector.frames == FRAMES[:2] for collector in collectors))
