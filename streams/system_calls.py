@@ -1,10 +1,9 @@
-"""Reading and writing sockets from within a kernel, which can then make many calls without Python's lock.
+"""Reading sockets from within a kernel, which can then make many calls without Python's lock.
 
 The sockets must not block. A failure is -1, and tells no cause: try again from Python for that.
 """
 
 import os
-import select
 
 from streams.kernels import Array, lowered_in
 
@@ -16,16 +15,3 @@ def read_into(descriptor: int, buffer: Array, start: int, size: int) -> int:
         return os.readv(descriptor, [buffer[start : start + size].data])
     except OSError:
         return -1
-
-
-def write_from(descriptor: int, buffer: Array, start: int, size: int) -> int:
-    try:
-        return os.write(descriptor, buffer[start : start + size].data)
-    except OSError:
-        return -1
-
-
-def await_input(descriptor: int, milliseconds: int) -> bool:
-    """Whether there is something to read, or the socket has ended."""
-    (poll := select.poll()).register(descriptor, select.POLLIN)
-    return bool(poll.poll(milliseconds))

@@ -19,7 +19,7 @@ from rtppp.daemon.checkpoints.writer import CheckpointWriter
 from rtppp.daemon.inputs.connections import Sources, needs
 from rtppp.daemon.inputs.correction_age import STALE_S
 from rtppp.daemon.inputs.stream_time import StreamClock
-from rtppp.daemon.memory import HeapTrimmer
+from rtppp.daemon.memory import Housekeeper
 from rtppp.daemon.monitoring.metrics import Latencies
 from rtppp.daemon.monitoring.page import StatusBoard
 from rtppp.daemon.monitoring.problems import Losses, silent_sources, source_name
@@ -130,10 +130,10 @@ class Supervisor:
         """Work until `stop` is set."""
         self.sources.release()
         await self._connect(self.config)
-        heap = HeapTrimmer()
+        housekeeper = Housekeeper()
         while not stop.is_set():
             await asyncio.sleep(TICK_S)
-            heap.tick()
+            housekeeper.tick(self.is_busy())
             self.sources.tick(time.monotonic())
             for worker in self._workers:
                 if worker.done():

@@ -18,7 +18,7 @@ from rtppp.monitoring.series import station_series
 from rtppp.monitoring.standing import DEGRADED, MOST_NOTABLE, NOTABLE, StationStanding
 from rtppp.monitoring.together import CommonShift, judge
 from rtppp.outputs.messages import SCHEMA, Message, coordinates_message, event_message
-from rtppp.outputs.sink import Column, SinkMetric
+from rtppp.outputs.sink import SampleColumn, SinkMetric
 from rtppp.solution import EventKind, Solution
 from streams.errors import InputError
 from streams.gpstime import MINUTE, utc_text
@@ -127,11 +127,11 @@ class NetworkStanding:
         self.catch_up()
         names, standings = tuple(self.stations), list(self.stations.values())
         for index, axis in enumerate(_AXES):
-            offsets = Column("station", names, [standing.offset[index] for standing in standings])
+            offsets = SampleColumn("station", names, [standing.offset[index] for standing in standings])
             yield SinkMetric(f"station_{axis}_offset_meters", f"Offset from the reference, {axis}.", [offsets])
         text = "1 while the station is out of tolerance, unless the whole network is."
         yield SinkMetric(
-            "station_out_of_tolerance", text, [Column("station", names, [each.moved for each in standings])]
+            "station_out_of_tolerance", text, [SampleColumn("station", names, [each.moved for each in standings])]
         )
         text = "1 while all stations seem to have moved together."
         yield SinkMetric("network_common_movement", text, [({}, self.common is not None)])
@@ -144,7 +144,7 @@ class NetworkStanding:
                 for window in windows.values()
             ]
             text = f"Of the last window: {text[0].lower()}{text[1:]}"
-            yield SinkMetric(f"station_window_{name}", text, [Column("station", tuple(windows), values)])
+            yield SinkMetric(f"station_window_{name}", text, [SampleColumn("station", tuple(windows), values)])
         flags = [
             ({"station": name, "measure": measure}, 1.0)
             for name, window in windows.items()

@@ -14,7 +14,7 @@ from rtppp.solution import Solution
 from rtppp.windows import Window
 
 
-class Column(NamedTuple):
+class SampleColumn(NamedTuple):
     """Samples that differ in only one label. Thousands take a tenth of the time this way."""
 
     label: str
@@ -23,7 +23,7 @@ class Column(NamedTuple):
     others: tuple[tuple[str, str], ...] = ()  # the labels that all have
 
 
-Samples: TypeAlias = Iterable[tuple[dict[str, str], float] | Column]
+Samples: TypeAlias = Iterable[tuple[dict[str, str], float] | SampleColumn]
 """Labels and value. A NaN is left out."""
 
 

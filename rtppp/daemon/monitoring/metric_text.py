@@ -10,7 +10,7 @@ import numpy as np
 import orjson
 from numpy.typing import ArrayLike
 
-from rtppp.outputs.sink import Column, Samples
+from rtppp.outputs.sink import SampleColumn, Samples
 
 _SAMPLES_AT_ONCE = 500
 
@@ -25,9 +25,9 @@ def render(name: str, text: str, samples: Samples) -> Iterator[bytes]:
 
 
 def _pieces(name: str, samples: Samples) -> Iterator[bytes]:
-    for are_columns, run in groupby(samples, lambda sample: type(sample) is Column):
+    for are_columns, run in groupby(samples, lambda sample: type(sample) is SampleColumn):
         if are_columns:
-            for label, names, values, others in cast(Iterable[Column], run):
+            for label, names, values, others in cast(Iterable[SampleColumn], run):
                 before = "".join(f"{_pair(*pair)}," for pair in others if pair[0] < label)
                 after = "".join(f",{_pair(*pair)}" for pair in others if pair[0] > label)
                 yield _lines(f"{name}{{{before}", _pairs(label, names), f"{after}}} ", values)

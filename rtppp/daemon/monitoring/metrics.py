@@ -19,7 +19,7 @@ from rtppp.bulletin import STATUSES
 from rtppp.daemon.monitoring.latest import LatestSolutions
 from rtppp.daemon.monitoring.metric_text import render
 from rtppp.doubts import doubt_named
-from rtppp.outputs.sink import Column, Samples
+from rtppp.outputs.sink import SampleColumn, Samples
 from rtppp.solution import EventKind
 from streams.gpstime import to_utc
 
@@ -172,7 +172,7 @@ def _columns(
     rows = chain.from_iterable(map(attrgetter(*(attribute for _, attribute, _ in table)), holders))
     columns = np.fromiter(rows, float).reshape(-1, len(table)).T
     for (name, _, text), values in zip(table, columns):
-        yield f"{label}_{name}", text, [Column(label, names, values)]
+        yield f"{label}_{name}", text, [SampleColumn(label, names, values)]
 
 
 def _by_key(
@@ -181,7 +181,7 @@ def _by_key(
     """A column for each key that any station has counted."""
     for key in sorted(set(always).union(*counts)):
         absent = 0 if key in always else math.nan
-        yield Column("station", names, [each.get(key, absent) for each in counts], ((label, str(key)),))
+        yield SampleColumn("station", names, [each.get(key, absent) for each in counts], ((label, str(key)),))
 
 
 def _of_sources(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
@@ -201,10 +201,10 @@ def _of_stations(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
     names, stations = tuple(daemon.pool.stations), list(daemon.pool.stations.values())
     last = daemon.board.latest.of(names)
     yield from _columns("station", _STATION, names, stations)
-    yield "station_solutions_total", "Solutions produced.", [Column("station", names, last["solutions"])]
+    yield "station_solutions_total", "Solutions produced.", [SampleColumn("station", names, last["solutions"])]
     yield from _of_solutions(daemon.board.latest)
     text = "Wall-clock time since the last solution, or since the station was added."
-    yield "station_silence_seconds", text, [Column("station", names, time.monotonic() - last["heard"])]
+    yield "station_silence_seconds", text, [SampleColumn("station", names, time.monotonic() - last["heard"])]
     rejections = _by_key(names, [station.rejections for station in stations], "reason")
     yield "station_rejections_total", "Satellites or observations left out of an epoch, by reason.", rejections
     events = _by_key(names, [station.events for station in stations], "event", _ALARMING)
@@ -213,7 +213,7 @@ def _of_stations(daemon: "Supervisor") -> Iterator[tuple[str, str, Samples]]:
 
 def _of_solutions(table: LatestSolutions) -> Iterator[tuple[str, str, Samples]]:
     names, latest = tuple(table.particulars), list(table.particulars.values())
-    column, last = partial(Column, "station", names), table.of(names)
+    column, last = partial(SampleColumn, "station", names), table.of(names)
     for name, path, text in _SOLUTION:
         yield f"station_{name}", text, [column(reduce(getitem, path.split("."), last))]
     times = column([*map(_unix_seconds, last["time"].tolist())])
