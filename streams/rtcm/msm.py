@@ -60,6 +60,8 @@ SATELLITE_FIELDS = np.array([_satellite_fields(level) for level in range(4, 8)])
 CELL_FIELDS = np.array([_cell_fields(level) for level in range(4, 8)])
 LOCK_TIMES = np.array([_lock_times(False), _lock_times(True)])
 
+_FIRST_BIT = np.array([8 - byte.bit_length() for byte in range(256)])
+
 # Rows of the workspace that outlive a reading, past those that any layout here fills.
 _SLOT, _SIGNAL_ID, _CELL, _RANGE_MS = 8, 9, 10, 11
 
@@ -67,10 +69,13 @@ _SLOT, _SIGNAL_ID, _CELL, _RANGE_MS = 8, 9, 10, 11
 @kernel
 def _read_mask(data: bytes, position: int, end: int, size: int, values: Array, row: int) -> int:
     """Put the places of the set bits in values[row], and return their number."""
-    count = 0
-    for bit in range(position, min(position + size, end)):
-        values[row, count] = bit - position
-        count += data[bit >> 3] >> (7 - (bit & 7)) & 1
+    count, stop = 0, min(position + size, end)
+    for byte in range(position >> 3, (stop + 7) >> 3):
+        first = 8 * byte - position
+        bits = data[byte] & 0xFF >> max(-first, 0) & 0xFF << max(8 * byte + 8 - stop, 0)
+        while bits:
+            values[row, np.uint64(count)] = first + _FIRST_BIT[bits]
+            count, bits = count + 1, bits & 0x7F >> _FIRST_BIT[bits]
     return count
 
 
@@ -101,7 +106,7 @@ def read_msm(
     if read_columns(data, position, end, CELL_FIELDS[level - 4], cells, values) > end:
         return -1, system, stamp, more
     for cell in range(cells):
-        index, column = divmod(int(values[_CELL, cell]), signals)
+        index, column = divmod(np.uint32(values[_CELL, cell]), np.uint32(signals))  # signed, each would cost tests
         slot = int(values[_SLOT, index]) + FIRST_SLOT[system]
         signal = MSM_SIGNALS[system, int(values[_SIGNAL_ID, column]) + 1]
         code = (values[_RANGE_MS, index] + values[0, cell]) * LIGHT_MILLISECOND
