@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from rtppp.estimator.kalman.simd import LANES, lanes_at, put_lanes, scratch, whole_lanes
 from rtppp.geodesy import Vector
 from streams.kernels import Array, fused_kernel, kernel
 
@@ -33,19 +34,26 @@ def whitener(covariance: Array, size: int) -> Array:
 @fused_kernel
 def invert(matrix: Array) -> float:
     """In place, by Gauss and Jordan, a matrix that is positive definite. Returns the logarithm of its determinant."""
-    log_determinant = 0.0
-    for k in range(len(matrix)):
-        pivot_row, weight = matrix[k], 1 / matrix[k, k]
+    size, log_determinant = len(matrix), 0.0
+    rows = scratch((size, whole_lanes(size)))
+    for i in range(size):
+        for j in range(size):
+            rows[i, j] = matrix[i, j]
+    pivot_row, column = scratch(rows.shape[1]), scratch(size)
+    for k in range(size):
+        weight = 1 / rows[k, k]
         log_determinant -= np.log(abs(weight))
-        pivot_row[k] = 1.0
-        for j in range(len(matrix)):
-            pivot_row[j] *= weight
-        for i in range(len(matrix)):
-            if i != k:
-                row, factor = matrix[i], matrix[i, k]
-                row[k] = 0.0
-                for j in range(len(matrix)):
-                    row[j] -= factor * pivot_row[j]
+        for i in range(size):
+            pivot_row[i], column[i], rows[i, k] = weight * rows[k, i], rows[i, k], 0.0
+        pivot_row[k] = weight
+        for j in range(0, size, LANES):
+            pivot = lanes_at(pivot_row, j)
+            for i in range(size):
+                put_lanes(lanes_at(rows, i, j) - column[i] * pivot, rows, i, j)
+            put_lanes(pivot, rows, k, j)
+    for i in range(size):
+        for j in range(size):
+            matrix[i, j] = rows[i, j]
     return log_determinant
 
 

@@ -10,6 +10,7 @@ import numpy as np
 
 from rtppp.estimator.kalman.algebra import inner, invert, product
 from rtppp.estimator.kalman.simd import scratch
+from rtppp.geodesy import Vector, add, cross, dot, project, scale, vector
 from streams.kernels import Array, Record, Rows, int64, kernel
 
 SIZE, WANDERING = np.array([0.05, 0.05, 0.07]) ** 2, np.array([0.03, 0.03, 0.04]) ** 2
@@ -94,23 +95,25 @@ def weigh_runs(rest: Array, at_rest: Array, spread: Array, lever: Array, gap_odd
     """
     count, first = len(gap_odds), len(rest) - 3 * len(gap_odds)
     normals, rights, levers = scratch((count, 3, 3)), scratch((count, 3)), scratch((count, 3, 3))
-    place, work = 1, scratch((3, 3))
+    place, weights = 1, scratch(len(rest))
+    for i in range(len(rest)):
+        weights[i] = 1 / rest[i]
     for length in range(1, count + 1):
         for start in range(count - length + 1):
             normal, oldest, newest = normals[start], first + 3 * start, first + 3 * (start + length - 1)
             for a in range(3):
                 i = newest + a
-                rights[start, a] += at_rest[i] / rest[i]
-                normal[a, a] += 1 / rest[i]
+                rights[start, a] += at_rest[i] * weights[i]
+                normal[a, a] += weights[i]
                 for b in range(3):
-                    levers[start, b, a] += lever[b, i] / rest[i]
+                    levers[start, b, a] += lever[b, i] * weights[i]
                     for j in range(oldest + b, newest + 3, 3):
-                        term = spread[i, j] / (rest[i] * rest[j])
+                        term = spread[i, j] * weights[i] * weights[j]
                         normal[a, b] -= term
                         normal[b, a] -= term if j < newest else 0.0
-            row, odds = rows[place], math.exp(LOG_ODDS_ANY_HOUR) / (length * (length + 1))
-            solve_run(rows[0], normal, rights[start], levers[start], length, work, row)
-            row.log_weight += math.log(odds + gap_odds[start] * (length == 1))
+            odds = math.exp(LOG_ODDS_ANY_HOUR) / (length * (length + 1)) + gap_odds[start] * (length == 1)
+            row = rows[place]
+            solve_run(rows[0], normal, vector(rights[start]), levers[start], 1 / length, odds, row)
             for axis in range(3 if start == 0 else 0):
                 row.oldest[axis] = row.moved[axis] / length
             place += 1
@@ -118,19 +121,20 @@ def weigh_runs(rest: Array, at_rest: Array, spread: Array, lever: Array, gap_odd
 
 @kernel
 def solve_run(
-    resting: Record, normal: Array, right: Array, lever: Array, length: int, spread: Array, row: Record
+    resting: Record, normal: Array, right: Vector, lever: Array, share: float, odds: float, row: Record
 ) -> None:
-    """From the sums over its steps. `spread` is room for the movement's covariance."""
+    """From the sums over its steps, each of which has this share of the movement. The odds are the prior ones."""
+    east = add(scale(share**2, vector(normal[0])), (1 / SIZE[0], 0.0, 0.0))
+    north = add(scale(share**2, vector(normal[1])), (0.0, 1 / SIZE[1], 0.0))
+    up = add(scale(share**2, vector(normal[2])), (0.0, 0.0, 1 / SIZE[2]))
+    volume = 1 / dot(east, cross(north, up))
+    spread = scale(volume, cross(north, up)), scale(volume, cross(up, east)), scale(volume, cross(east, north))
+    moved = scale(share, project(spread, right))
+    occam = odds**2 * volume / (SIZE[0] * SIZE[1] * SIZE[2])
+    row.log_weight = resting.log_weight + (share * dot(right, moved) + math.log(occam)) / 2
     for a in range(3):
+        row.moved[a], row.moved_variance[a] = moved[a], spread[a][a]
+        row.offset[a] = resting.offset[a] + share * dot(vector(lever[a]), moved)
+        carried = project(spread, vector(lever[a]))
         for b in range(3):
-            spread[a, b] = normal[a, b] / length**2 + (a == b) / SIZE[a]
-    row.log_weight = resting.log_weight - (invert(spread) + math.log(SIZE[0] * SIZE[1] * SIZE[2])) / 2
-    for a in range(3):
-        row.moved[a], row.moved_variance[a] = inner(spread[a], right, int64(3)) / length, spread[a, a]
-        row.log_weight += right[a] / length * row.moved[a] / 2
-    for a in range(3):
-        row.offset[a] = resting.offset[a] + inner(lever[a], row.moved, int64(3)) / length
-        for b in range(3):
-            row.covariance[a, b] = resting.covariance[a, b]
-            for k in range(3):
-                row.covariance[a, b] += lever[a, k] * inner(spread[k], lever[b], int64(3)) / length**2
+            row.covariance[a, b] = resting.covariance[a, b] + share**2 * dot(carried, vector(lever[b]))
