@@ -65,7 +65,8 @@ class _Formatter(logging.Formatter):
 
     def format(self, record: logging.LogRecord) -> str:
         # Text from a caster or a receiver must not forge a line or steer a terminal.
-        lines = ["".join(c if c.isprintable() else repr(c)[1:-1] for c in record.getMessage())]
+        text = record.getMessage()
+        lines = [text if text.isprintable() else "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)]
         if record.exc_info:
             lines += self.formatException(record.exc_info).splitlines()
         if self._journal:

@@ -121,8 +121,8 @@ class Scanner:
     """Holds what one message of a stream must know of earlier ones."""
 
     def __init__(self) -> None:
-        self.channels = np.full(SLOTS, UNKNOWN_CHANNEL, dtype=np.int64)
-        self._memory = (self.channels, phase_memory(), np.zeros(len(System), dtype=np.int64))
+        self.channels = _NO_CHANNELS.copy()
+        self._memory = (self.channels, _NO_PHASES.copy(), np.zeros(len(System), dtype=np.int64))
 
     def scan(self, data: bytes) -> Iterator[tuple[Array, tuple[Rows, ...]]]:
         """Batches of entries, each valid until the next, with what their START and STOP index, by CONTENT."""
@@ -143,4 +143,5 @@ class Scanner:
             yield entries[:frames], contents
 
 
+_NO_CHANNELS, _NO_PHASES = np.full(SLOTS, UNKNOWN_CHANNEL, dtype=np.int64), phase_memory()
 _NO_SIGNALS, _NO_STATES, _NO_BIASES = np.zeros(0, SIGNAL), np.zeros(0, SSR_STATE), np.zeros(0, SSR_BIAS)

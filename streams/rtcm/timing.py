@@ -1,6 +1,5 @@
 """From stamps, which name only a time of the week or of the day, to time."""
 
-from collections import deque
 from typing import Generic, TypeVar
 
 from streams.gnss import System
@@ -11,6 +10,8 @@ MOSCOW_LEAD = 3 * HOUR
 """GLONASS time less UTC."""
 CONFIRMATION = HOUR
 """A jump in time is believed when the next stamp follows it within this."""
+
+_WITNESSES = 9
 
 Stamped = TypeVar("Stamped", bound=Epoch | SsrMessage)
 
@@ -42,7 +43,7 @@ class Calendar:
         """Follows the stream's believed time."""
         self.today: int | None = None
         """The last time that told its day of the week, believed or not. `near` may be days off before there is one."""
-        self._toes: deque[int] = deque(maxlen=9)
+        self._toes: list[int] = []
 
     def in_week(self, phase: int) -> int:
         if self.today is None or self.today % WEEK != phase:  # else it is a further message of the same stamp
@@ -62,7 +63,7 @@ class Calendar:
         if self.today is None:
             self.today = toe
         self._toes.append(toe)
-        if len(self._toes) == self._toes.maxlen:
+        if len(self._toes) == _WITNESSES:
             self.follow(sorted(self._toes)[len(self._toes) // 2])
 
 

@@ -3,6 +3,7 @@
 import asyncio
 import contextlib
 import logging
+import random
 import time
 from dataclasses import replace
 
@@ -13,9 +14,12 @@ from streams.transport.failures import Cause, SourceError
 from streams.transport.files import read_pieces
 from streams.transport.flow import READ_SIZE, Consumer, Health, Valve
 from streams.transport.ntrip import no_mountpoint
-from streams.transport.poller import Poller
+from streams.transport.poller import Outlet, Poller
 from streams.transport.settings import Settings
 from streams.transport.sourcetable import StreamEntry
+
+_THRONG, _THRONG_S = 64, (5.0, 10.0)
+"""When so many streams begin at once, the log tells of each only this much later, and their epochs go first."""
 
 log = logging.getLogger(__name__)
 
@@ -109,8 +113,8 @@ class _Source:
         self._settings = settings
         self._health = health
         self._valve = valve
-        self._poller = poller
-        self._connection: Connection | None = None
+        self._outlet = Outlet(poller, consumer, health) if poller else None
+        self._untold: str | None = None
         self._quiet = quiet
         self._chosen_version = address.version or settings.ntrip_version
         self._version = self._chosen_version or 2
@@ -128,10 +132,10 @@ class _Source:
                 return await self._read_files()
             if self.address.is_ntrip:
                 return await self._ask_caster()
-            self._connection = Connection(self.address, self._settings, self._deliver, self._valve)
-            return await self._connection.run()
+            return await Connection(self.address, self._settings, self._deliver, self._valve, self._outlet).run()
         finally:
-            self._health.connected, self._connection = False, None
+            self._health.connected = False
+            self._tell()
 
     def flowed_s(self) -> float | None:
         return None if self._flowing_since is None else time.monotonic() - self._flowing_since
@@ -145,8 +149,9 @@ class _Source:
         return error
 
     async def _ask_caster(self) -> SourceError:
-        connection = NtripConnection(self.address, self._settings, self._deliver, self._valve, self._version)
-        self._connection = connection
+        connection = NtripConnection(
+            self.address, self._settings, self._deliver, self._valve, self._outlet, self._version
+        )
         error = await connection.run()
         self.table = connection.table if not self.address.path else None
         self._saw_table = connection.table is not None
@@ -194,9 +199,15 @@ class _Source:
         if frames and not health.connected:
             health.connected, health.last_cause, health.last_error = True, None, None
             self._flowing_since = time.monotonic()
-            if not self._quiet:
-                log.info("%s: %s", self.address, "receiving again" if self.reported else "receiving")
+            self._untold = None if self._quiet else "receiving again" if self.reported else "receiving"
             self.reported.clear()
-        if frames and self._connection and self._poller and self._poller.is_running:
-            self._connection.hand_over(self._poller, self._consumer, health)
+            if self._outlet and self._outlet.poller.last_crowd >= _THRONG:
+                asyncio.get_running_loop().call_later(random.uniform(*_THRONG_S), self._tell)
+            else:
+                self._tell()
         return frames
+
+    def _tell(self) -> None:
+        if news := self._untold:
+            self._untold = None
+            log.info("%s: %s", self.address, news)

@@ -19,9 +19,9 @@ from typing import cast
 from streams.transport.address import Address, Scheme
 from streams.transport.chunks import Dechunker
 from streams.transport.failures import Cause, SourceError, explain, reason
-from streams.transport.flow import READ_SIZE, Consumer, Health, Valve
+from streams.transport.flow import READ_SIZE, Valve
 from streams.transport.ntrip import gga_sentence, no_mountpoint, refusal, request
-from streams.transport.poller import Poller, Tap
+from streams.transport.poller import Outlet, Tap
 from streams.transport.proxy import Proxy
 from streams.transport.reply import Reply, web_page
 from streams.transport.serial_port import open_serial_port
@@ -61,12 +61,15 @@ def client_context(ca_file: Path | None) -> ssl.SSLContext:
 class Connection(asyncio.BufferedProtocol):
     """A plain stream: TCP or a serial port. `deliver` takes the bytes and answers how many valid frames they held."""
 
-    def __init__(self, address: Address, settings: Settings, deliver: Callable[[bytes], int], valve: Valve) -> None:
+    def __init__(
+        self, address: Address, settings: Settings, deliver: Callable[[bytes], int], valve: Valve, outlet: Outlet | None
+    ) -> None:
         self.address = address
         self.settings = settings
         self.timed_out = False
         self._deliver = deliver
         self._valve = valve
+        self._outlet = outlet
         self._buffer = _read_buffer(threading.get_ident())
         self._ended: asyncio.Future[SourceError] = asyncio.get_running_loop().create_future()
         self._transport: asyncio.Transport | None = None
@@ -158,11 +161,16 @@ class Connection(asyncio.BufferedProtocol):
             self._tap.poller.offer(self._tap, data)
         else:
             self._guarded(self._receive, data)
+            self._hand_over()
 
-    def hand_over(self, poller: Poller, consumer: Consumer, health: Health) -> None:
-        """From now on the stream goes through the poller, which also reads the socket if that is plain TCP."""
-        if self._tap or self._ended.done() or not (transport := self._transport) or transport.is_closing():
+    def _hand_over(self) -> None:
+        """The body goes through the poller, which also reads the socket if that is plain TCP."""
+        outlet, transport = self._outlet, self._transport
+        if not (outlet and outlet.poller.is_running and self._is_in_body() and transport):
             return
+        if self._ended.done() or transport.is_closing():
+            return
+        poller, consumer, health = outlet
         is_plain = poller.reads_sockets and self.address.scheme not in (Scheme.NTRIP_TLS, Scheme.SERIAL)
         descriptor = transport.get_extra_info("socket").fileno() if is_plain else -1
         self._tap = Tap(poller, descriptor, self, self._chunks(), consumer, health)
@@ -200,6 +208,9 @@ class Connection(asyncio.BufferedProtocol):
     def _note_tap(self) -> None:
         if self._tap and self._tap.heard_at > self._last_frame_at:
             self._last_frame_at, self._junk = self._tap.heard_at, 0
+
+    def _is_in_body(self) -> bool:
+        return True
 
     def _chunks(self) -> Dechunker | None:
         return None
@@ -244,9 +255,15 @@ class NtripConnection(Connection):
     """A request for a mountpoint or, without one, for the sourcetable."""
 
     def __init__(
-        self, address: Address, settings: Settings, deliver: Callable[[bytes], int], valve: Valve, version: int
+        self,
+        address: Address,
+        settings: Settings,
+        deliver: Callable[[bytes], int],
+        valve: Valve,
+        outlet: Outlet | None,
+        version: int,
     ) -> None:
-        super().__init__(address, settings, deliver, valve)
+        super().__init__(address, settings, deliver, valve, outlet)
         self.reply = Reply()
         self.table: list[StreamEntry] | None = None
         """The sourcetable, if that was the answer."""
@@ -262,14 +279,16 @@ class NtripConnection(Connection):
         self._write_unless_stuck(request(self.address, self._version, self._words(), for_proxy))
 
     def _receive(self, data: bytes) -> None:
-        data = self.reply.feed(data)
-        self._receive_body(data if self._streaming else self._judge(data))
+        self._receive_body(self.reply.feed(data))
+
+    def _is_in_body(self) -> bool:
+        return self.reply.head is not None
 
     def _chunks(self) -> Dechunker | None:
         return self.reply.chunks
 
     def _receive_body(self, data: bytes) -> None:
-        if data:
+        if data := data if self._streaming else self._judge(data):
             super()._receive_body(data)
             self._flowed = self._flowed or not self._junk
         if self.reply.chunks and self.reply.chunks.end:

@@ -1,6 +1,6 @@
 """Reads the sockets of many streams in one go, so that a burst of epochs costs a few wake-ups and calls, not one each.
 
-A connection is opened, judged and ended by asyncio. In between, while it only streams, its socket is read here.
+asyncio opens and closes a connection. In between, from the end of a caster's head on, its socket is read here.
 What asyncio has to read, such as TLS, is gathered over one turn of the event loop.
 """
 
@@ -11,7 +11,7 @@ import select
 import time
 from collections.abc import Callable, Sequence
 from itertools import accumulate
-from typing import Any, Protocol, TypeAlias
+from typing import Any, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
@@ -26,7 +26,7 @@ CROWD, GATHER_S = 4, 0.004
 FeedAll: TypeAlias = Callable[[Sequence[Any], bytes, Array], Sequence[int]]
 """Offers each of several consumers a piece of the bytes, whose start and stop begin a row of the array.
 
-It answers how many frames each took, or 0 to be fed the piece singly.
+It answers how many frames each took, or 0 to be fed the piece singly. A connection's first frame must be fed singly.
 """
 
 log = logging.getLogger(__name__)
@@ -38,6 +38,14 @@ class Streaming(Protocol):
     def take_body(self, data: bytes) -> None: ...
 
     def connection_lost(self, exc: Exception | None) -> None: ...
+
+
+class Outlet(NamedTuple):
+    """Where a connection's stream goes by way of a poller."""
+
+    poller: "Poller"
+    consumer: Consumer
+    health: Health
 
 
 class Tap:
@@ -75,6 +83,8 @@ class Poller:
 
     def __init__(self, feed_all: FeedAll) -> None:
         self.is_running = False
+        self.last_crowd = 0
+        """How many streams the last delivery had."""
         self._feed_all = feed_all
         self._offered: dict[Tap, bytes] = {}
         self._epoll: select.epoll | None = None
@@ -198,6 +208,7 @@ class Poller:
             tap.connection.connection_lost(None)
 
     def _deliver(self, taps: list[Tap], data: bytes, spans: Array) -> None:
+        self.last_crowd = len(taps)
         try:
             counts = self._feed_all([tap.consumer for tap in taps], data, spans)
         except Exception:  # fed singly, only the stream that is at fault is ended

@@ -28,6 +28,7 @@ class Collector:
         self.frames = []
         self.restarts = 0
         self.rest = b""
+        self.is_between = False  # two frames of one connection
 
     def feed(self, data):
         data, before = self.rest + data, len(self.frames)
@@ -39,10 +40,11 @@ class Collector:
             else:
                 at += 1
         self.rest = data[at:]
+        self.is_between = not self.rest and len(self.frames) > before
         return len(self.frames) - before
 
     def restart(self):
-        self.rest = b""
+        self.rest, self.is_between = b"", False
         self.restarts += 1
 
 
@@ -73,7 +75,7 @@ def feed_all(consumers, data, spans):
     """Like the daemon, it takes only what is plain: here, whole frames for a collector."""
     pieces = [data[start:stop] for start, stop, _ in spans]
     return [
-        consumer.feed(piece) if type(consumer) is Collector and not consumer.rest and piece in _KNOWN else 0
+        consumer.feed(piece) if type(consumer) is Collector and consumer.is_between and piece in _KNOWN else 0
         for consumer, piece in zip(consumers, pieces)
     ]
 

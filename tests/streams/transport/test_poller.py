@@ -35,6 +35,7 @@ async def streaming(count, feed=feed_all, settings=SETTINGS):
         urls = [f"{caster.url(f'S{number}')}?version={2 - number % 2}" for number in range(count)]
         ends = [await stack.enter_async_context(following(url, settings, poller=poller)) for url in urls]
         await until(lambda: all(mountpoint.clients for mountpoint in mountpoints))
+        await asyncio.sleep(0.01)  # for the heads to be read
         for mountpoint in mountpoints:
             mountpoint.publish(FRAMES[0])
         await until(lambda: all(health.connected for _, health in ends))
@@ -58,7 +59,22 @@ def test_a_burst_is_offered_together_and_what_is_declined_is_fed_singly():
             await until(lambda: collectors[7].frames == FRAMES[:3])
 
     asyncio.run(scenario())
-    assert sizes == [20, 1]
+    assert sizes[-2:] == [20, 1]
+
+
+def test_the_log_tells_of_each_of_a_throng_once_and_before_its_end(monkeypatch, caplog):
+    monkeypatch.setattr("streams.transport.client._THRONG", 1)
+    caplog.set_level("INFO")
+
+    async def scenario():
+        async with streaming(2) as (mountpoints, _, healths):
+            assert "receiving" not in caplog.text
+            mountpoints[0].clients[0].finish()
+            await until(lambda: healths[0].last_error)
+
+    asyncio.run(scenario())
+    told = [line.partition("/S")[2] for line in caplog.messages]
+    assert told == ["0: receiving", "0: the caster ended the stream; retrying", "1: receiving"]
 
 
 def test_what_is_taken_together_is_a_sign_of_life():
