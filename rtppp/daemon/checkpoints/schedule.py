@@ -27,10 +27,9 @@ class CheckpointSchedule:
         for name, time in self.changed.items():
             saved_time, saved_at = self._saved.get(name, (0, -math.inf))
             elapsed_s = max(now - saved_at, (time - saved_time) / SECOND)
-            if elapsed_s >= self._interval_s and now - saved_at >= _SHORTEST_GAP_S:
-                due[name] = time
-                if len(due) == allowed:
-                    break
+            if elapsed_s < self._interval_s or now - saved_at < _SHORTEST_GAP_S or len(due) == allowed:
+                break  # those behind it changed later
+            due[name] = time
         for name, time in due.items():
             self._saved[name] = time, now
             del self.changed[name]

@@ -26,7 +26,9 @@ FAULTS_TO_RESET = 3
 """After so many failed epochs in a row a station gets a new filter."""
 MAPS_S = 5.0
 """How long the last checkpoints may wait for the maps to be stored."""
-_COUNTED_AT_ONCE, _DESCRIPTIONS = 64, 4
+FEWEST_COUNTED, SHARE_COUNTED = 8, 1 / 60
+"""Of the stations, at each taking of stock."""
+_DESCRIPTIONS = 4
 
 log = logging.getLogger(__name__)
 
@@ -146,7 +148,7 @@ class Filters:
 
     def take_stock(self) -> None:
         """Of the stations that have waited longest for it, since with thousands it would hold the epochs back."""
-        for name in list(islice(self._uncounted, _COUNTED_AT_ONCE)):
+        for name in list(islice(self._uncounted, max(FEWEST_COUNTED, int(SHARE_COUNTED * len(self._filters))))):
             self.results.causes[name] = self._engine.causes(name)
             self.results.rejections[name] = self._engine.rejections(name)
             del self._uncounted[name]
