@@ -6,7 +6,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.kalman.borrowing import borrowed
 from rtppp.estimator.kalman.covariance import Belief
 from rtppp.troposphere.asymmetry import Basis
 from streams.kernels import Array, Record, Rows, inlined_kernel
@@ -101,8 +100,7 @@ class Bank(NamedTuple):
 
 
 @inlined_kernel
-def filter_at(owned: Bank, seat: int, upcoming: int = 0) -> Filter:
-    bank = borrowed(owned)
+def filter_at(bank: Bank, seat: int, upcoming: int = 0) -> Filter:
     own = bank.records[seat]
     return Filter(
         own["settings"],

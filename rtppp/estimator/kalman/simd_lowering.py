@@ -191,17 +191,20 @@ def _mirrored(context: Any, builder: Any, signature: Any, arguments: Any) -> Any
 
 @_compiles(square_product, _SQUARE)
 def _square_product(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+    """A loop sums as many rows as the processor's registers hold."""
     (left, row, right, column, first, end), kind = arguments, signature.args[0]
     factors = context.make_array(kind)(context, builder, left)
     sums = [cgutils.alloca_once_value(builder, _VECTOR(None)) for _ in range(LANES)]
-    with cgutils.for_range(builder, end, first) as loop:
-        [address] = _addresses(context, builder, signature.args[2], right, (loop.index, column), 1)
-        lanes = builder.load(address, align=_ALIGNMENT)
-        for below, total in enumerate(sums):
-            place = loop.index, builder.add(row, row.type(below))
-            factor = builder.load(cgutils.get_item_pointer(context, builder, kind, factors, place))
-            term = builder.fmul(_spread(builder, factor), lanes, flags=_FUSABLE)
-            builder.store(builder.fadd(builder.load(total), term, flags=_FUSABLE), total)
+    at_once = LANES if "+avx512f" in context.codegen().magic_tuple()[2] else LANES // 2
+    for top in range(0, LANES, at_once):
+        with cgutils.for_range(builder, end, first) as loop:
+            [address] = _addresses(context, builder, signature.args[2], right, (loop.index, column), 1)
+            lanes = builder.load(address, align=_ALIGNMENT)
+            for below in range(top, top + at_once):
+                place = loop.index, builder.add(row, row.type(below))
+                factor = builder.load(cgutils.get_item_pointer(context, builder, kind, factors, place))
+                term = builder.fmul(_spread(builder, factor), lanes, flags=_FUSABLE)
+                builder.store(builder.fadd(builder.load(sums[below]), term, flags=_FUSABLE), sums[below])
     return cgutils.pack_array(builder, [builder.load(total) for total in sums])
 
 
