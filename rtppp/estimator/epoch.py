@@ -17,7 +17,13 @@ from rtppp.estimator.kalman.simd import scratch
 from rtppp.estimator.kalman.step_test import provisional, update_watchfully
 from rtppp.estimator.kalman.triangle import entry, room_for
 from rtppp.estimator.kalman.zwd_bounds import enforce_bounds
-from rtppp.estimator.prefetching import fetch_after, fetch_for_fixing, fetch_for_report, fetch_for_update
+from rtppp.estimator.prefetching import (
+    fetch_after,
+    fetch_for_fixing,
+    fetch_for_model,
+    fetch_for_report,
+    fetch_for_update,
+)
 from rtppp.estimator.signals.cycle_slips import follow
 from rtppp.estimator.signals.milliseconds import mend_ranges
 from rtppp.estimator.signals.selection import gather
@@ -46,8 +52,8 @@ def observe(
 def foresee(bank: Bank, due: Array, sky: Overhead, antennas: Rows) -> None:
     """Model the signals. `antennas` are the receivers'."""
     for i in range(len(due)):
-        fetch_after(bank, due, i)
         f = filter_at(bank, due[i])
+        fetch_for_model(bank, fetch_after(bank, due, i), f)
         outcome = f.outcome
         outcome.fixed, outcome.held_back, outcome.step_east = 0, False, math.nan
         f.estimate.ratio = f.estimate.success_rate = math.nan

@@ -32,6 +32,14 @@ def fetch_after(bank: Bank, due: Array, place: int) -> int:
 
 
 @kernel
+def fetch_for_model(bank: Bank, seat: int, f: Filter) -> None:
+    if f.sky_use.corrections or f.sky_use.weights:
+        for layer in range(2):
+            prefetch(bank.sky_layers[seat], layer * f.sky_layers.itemsize)
+            prefetch(bank.sky_layers[seat], layer * f.sky_layers.itemsize + LINE)
+
+
+@kernel
 def fetch_for_update(bank: Bank, seat: int, f: Filter) -> None:
     """For a filter like this one. The update itself fetches the covariance."""
     for state in range(f.belief.progress.size if f.belief.progress.riders else 0):

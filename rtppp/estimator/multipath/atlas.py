@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rtppp.estimator.kalman.simd import prefetch
+from rtppp.estimator.kalman.simd import prefetch, scratch
 from rtppp.estimator.multipath.grid import CELLS, NODES, cell_at, nodes_round
 from rtppp.estimator.signals.groups import CARRIERS
 from rtppp.estimator.states.declaration import CODE, PHASE
+from rtppp.solution import Rejection
 from streams.gnss import FREQUENCIES, SLOTS
 from streams.kernels import Record, Rows, int64, kernel
 
@@ -88,13 +89,21 @@ def read(layer: Record, azimuth: float, elevation: float) -> tuple[Reading, Read
 
 
 @kernel
-def fetch_readings(layers: Rows, use: Record, link: Record) -> None:
-    """Have what `consult` will read brought from memory meanwhile."""
-    if (use.corrections or use.weights) and layers[0].pair[0]:
-        layer = layers[max(find_layer(layers, link, int64(1)), 0)]
-        prefetch(layer.cells, cell_at(link.azimuth, link.elevation) * layer.cells.itemsize)
-        for index, _ in nodes_round(link.azimuth, link.elevation):
-            prefetch(layer.nodes, index * layer.nodes.itemsize)
+def fetch_readings(layers: Rows, use: Record, links: Rows) -> None:
+    """Have what `consult` will read brought from memory. The requests go out together, so that their waits overlap."""
+    places, count = scratch((len(links), 4), np.int64), 0
+    for link in links[: len(links) if (use.corrections or use.weights) and layers[0].pair[0] else 0]:
+        if link.rejection == Rejection.NONE and math.isfinite(link.azimuth + link.elevation):
+            lower, _, upper, _ = nodes_round(link.azimuth, link.elevation)
+            place, count = places[count], count + 1
+            place[0], place[1] = max(find_layer(layers, link, int64(1)), 0), cell_at(link.azimuth, link.elevation)
+            place[2], place[3] = lower[0], upper[0]
+    for i in range(count):
+        cells, nodes = layers[places[i, 0]].cells, layers[places[i, 0]].nodes
+        prefetch(cells, places[i, 1] * cells.itemsize)
+        for node in (places[i, 2], places[i, 3]):
+            prefetch(nodes, node * nodes.itemsize)
+            prefetch(nodes, (node + 2) * nodes.itemsize - 1)
 
 
 @kernel

@@ -52,8 +52,7 @@ def model(f: Filter, sky: Overhead, receiver_patterns: Rows) -> tuple[int, int]:
             aim(link, f.tracks[link.track], sky.states[link.satellite], site, local)
             if not link.elevation >= settings.elevation_mask:
                 link.rejection = Rejection.LOW_ELEVATION.value
-            if link.rejection == Rejection.NONE:
-                fetch_readings(f.sky_layers, f.sky_use, link)
+    fetch_readings(f.sky_layers, f.sky_use, f.links)
     for index in range(len(f.links)):
         link = f.links[index]
         if link.rejection != Rejection.NONE or not has_position(link):
