@@ -7,14 +7,15 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 from rtppp.angles import look_at
-from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS, Belief, absorb
+from rtppp.estimator.kalman.covariance import PATTERNS, PROGRESS, Belief, absorb, blend, pin_to_zero
 from rtppp.estimator.kalman.sparse import project
 from rtppp.estimator.kalman.squares import find_whitener
 from rtppp.estimator.kalman.triangle import entries
 from rtppp.estimator.kalman.zwd_bounds import nnls
+from rtppp.estimator.states.clocks import upper_median
 from rtppp.estimator.terms.weights import adw_factor, cn0_factor, elevation_factor
 from tests.cases import Stream
-from tests.estimator.kalman.test_algebra import folded, padded, sparse_rows
+from tests.estimator.kalman.test_algebra import folded, padded, positive_definite, sparse_rows
 
 
 @given(st.integers(1, 30), st.integers(1, 23), st.integers(0, 1000))
@@ -41,6 +42,36 @@ def test_the_update_is_kalmans_and_so_are_its_riders(size, count, seed):
     assert belief.covariance[entries(size)] == pytest.approx(after[:-1, :-1], abs=1e-8)
     assert np.r_[riders[:size, PATTERNS], past[1, -1]] == pytest.approx(after[-1], abs=1e-8)
     assert riders[:size, :PATTERNS] == pytest.approx(bias + gain[:-1] @ (patterns - design @ bias), abs=1e-8)
+
+
+def belief_of(x, covariance):
+    progress, riders = np.zeros(1, PROGRESS), padded(np.zeros((len(x), PATTERNS)))
+    progress["size"] = len(x)
+    return Belief(padded(x), folded(covariance), riders, np.zeros((2, PATTERNS)), np.zeros(1, int), progress[0], x)
+
+
+@pytest.mark.parametrize(("target", "source", "kept"), [(0, 3, 1.0), (17, 2, 0.5), (6, 18, 0.0)])
+def test_blending_two_states_propagates_their_covariance(target, source, kept):
+    random, transition = np.random.default_rng(1), np.eye(19)
+    x, covariance = random.normal(size=19), positive_definite(random, 19)
+    transition[target, [target, source]] = kept, 1.0
+    blend(belief := belief_of(x, covariance), target, source, kept)
+    assert belief.x[:19] == pytest.approx(transition @ x)
+    assert belief.covariance[entries(19)] == pytest.approx(transition @ covariance @ transition.T)
+
+
+def test_pinning_states_conditions_the_others_on_them():
+    random, pinned = np.random.default_rng(1), slice(6, 9)
+    x, covariance = random.normal(size=19), positive_definite(random, 19)
+    gain = covariance[:, pinned] @ np.linalg.inv(covariance[pinned, pinned])
+    pin_to_zero(belief := belief_of(x, covariance), 6, 3)
+    assert belief.x[:19] == pytest.approx(x - gain @ x[pinned], abs=1e-12)
+    assert belief.covariance[entries(19)] == pytest.approx(covariance - gain @ covariance[pinned], abs=1e-12)
+
+
+@given(st.lists(st.integers(-3, 3), min_size=1, max_size=12))
+def test_the_median_by_counting_is_that_by_sorting(values):
+    assert upper_median(np.array([*values, 99.0]), len(values)) == sorted(values)[len(values) // 2]
 
 
 @given(st.integers(1, 12), st.integers(0, 8), st.integers(0, 10_000))
