@@ -2,6 +2,7 @@
 
 import math
 import os
+import resource
 from contextlib import suppress
 from pathlib import Path
 
@@ -13,6 +14,12 @@ def usable_cores() -> int:
 def allowed_memory() -> float:
     """In bytes; inf outside a container."""
     return _allowance("memory.max")
+
+
+def allow_many_files() -> None:
+    """As many as the system would permit. A shell's usual 1,024 are too few for a large network."""
+    with suppress(ValueError, OSError):
+        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
 
 
 def _allowance(name: str) -> float:

@@ -1,15 +1,15 @@
 """The daemon as a process. Little is imported before its ports answer."""
 
 import asyncio
-import resource
 from collections.abc import Callable, Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from functools import partial
 from pathlib import Path
 
 from rtppp.config.files import require_files
 from rtppp.config.loading import load_config
 from rtppp.config.schema import Config
+from rtppp.cores import allow_many_files
 from rtppp.daemon import systemd
 from rtppp.daemon.checkpoints.store import locked, own_folder
 from rtppp.daemon.monitoring.ports import StartResponder, opened
@@ -21,8 +21,7 @@ def run(path: Path, overrides: Sequence[str], shard: Shard, reload_is_due: Calla
     """Until SIGTERM or SIGINT."""
     read = partial(_read_config, path, overrides, shard)
     config = read()
-    with suppress(ValueError, OSError):  # every source needs a socket, and its recording a file
-        resource.setrlimit(resource.RLIMIT_NOFILE, (resource.getrlimit(resource.RLIMIT_NOFILE)[1],) * 2)
+    allow_many_files()  # every source needs a socket, and its recording a file
     with ExitStack() as stack:
         if config.state:
             stack.enter_context(locked(own_folder(config.state.directory, shard)))

@@ -16,7 +16,7 @@ import numpy as np
 
 from rtppp.bulletin import ROW, STATUSES, Bulletin
 from rtppp.config.schema import Config
-from rtppp.cores import usable_cores
+from rtppp.cores import allow_many_files, usable_cores
 from rtppp.library import Products, load_products
 from rtppp.outputs.sink import Sink, SinkContext
 from rtppp.replay.conference import Conference
@@ -76,6 +76,7 @@ def process(
     if maps := maps_directory(config, live=False):
         require_writable(maps)
     _keep_freed_memory()
+    allow_many_files()  # each station holds one open
     systems = {System.from_letter(letter) for station in config.stations for letter in station.filter.systems}
     _job = _Job(config, load_products(config, systems), directory, start, end)
     gc.freeze()  # the objects of the imports are many, and the collector need not walk them again and again

@@ -1,7 +1,9 @@
 """Orbits and clocks from broadcast ephemerides (IS-GPS-200, and the ICDs of Galileo, BeiDou and GLONASS)."""
 
 import math
+import struct
 from dataclasses import fields
+from operator import attrgetter
 
 import numpy as np
 
@@ -23,6 +25,7 @@ EPHEMERIS = np.dtype(
     align=True,
 )
 """Either kind of ephemeris. `received` is the stream time at which it came, or 0 where its source has no time."""
+_elements, _pack = attrgetter(*_KEPLER), struct.Struct(f"3q{len(_KEPLER) + 9}dih?x").pack
 
 GLONASS_J2 = 1.0826257e-3
 GLONASS_RADIUS = 6_378_136.0  # m
@@ -34,12 +37,12 @@ def ephemeris_row(message: Ephemeris, received: int = 0) -> Rows:
     """A one-row array of EPHEMERIS."""
     if isinstance(message, GlonassEphemeris):
         clock = {"af0": message.clock_bias, "af1": message.clock_drift}
-        toc, elements = message.toe, [clock.get(name, 0.0) for name in _KEPLER]
-        state = [getattr(message, name) for name in _GLONASS]
+        toc, elements = message.toe, tuple(clock.get(name, 0.0) for name in _KEPLER)
+        state = *message.position, *message.velocity, *message.acceleration
     else:
-        toc, elements, state = message.toc, [getattr(message, name) for name in _KEPLER], [0.0] * 3
-    row = (message.toe, toc, received, *elements, *state, message.iod, message.satellite, message.healthy)
-    return np.array([row], EPHEMERIS)
+        toc, elements, state = message.toc, _elements(message), (0.0,) * 9
+    row = _pack(message.toe, toc, received, *elements, *state, message.iod, message.satellite, message.healthy)
+    return np.frombuffer(bytearray(row), EPHEMERIS)
 
 
 @kernel

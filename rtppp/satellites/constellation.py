@@ -82,17 +82,20 @@ class Constellation:
             self.forget_skies()
 
     def add(self, message: Message, rank: int, source: Hashable) -> None:
-        horizon = max(self.oldest_wanted, (self.time or 0) - HISTORY) - self.hold - PROBATION
         if isinstance(message, SsrMessage):
-            self.provider(rank, message.service).add(message, horizon)
+            self.provider(rank, message.service).add(message, self._horizon())
             if message.kind in _TIMELY:
                 self.time = self._source_times[source] = message.time
         elif isinstance(message, Ephemeris):
-            if not self.ephemerides.add(message, self._source_times.get(source, 0), horizon):
+            if not self.ephemerides.is_news(message):
                 return
+            self.ephemerides.add(message, self._source_times.get(source, 0), self._horizon())
         elif isinstance(message, Vtec):
             self._tec.add(message)
         self.forget_skies()
+
+    def _horizon(self) -> int:
+        return max(self.oldest_wanted, (self.time or 0) - HISTORY) - self.hold - PROBATION
 
     def provider(self, rank: int, satellite_service: SatelliteService | None) -> Provider:
         """A receiver may deliver two services, whose corrections must not mix. Each is a provider from then on."""

@@ -26,19 +26,22 @@ class Ephemerides:
         self.channels: dict[int, int] = {}
         self.channel_table = np.full(MODELLED, UNKNOWN_CHANNEL, np.int64)
         self._last: dict[tuple[int, bool], Ephemeris] = {}
+        self._newest: set[int] = set()  # the identities of those
 
-    def add(self, message: Ephemeris, received: int, horizon: int) -> bool:
-        """Returns whether it may be news."""
+    def is_news(self, message: Ephemeris) -> bool:
+        """Streams repeat each every few seconds, and a decoder then gives the same object."""
+        return id(message) not in self._newest and message.satellite < MODELLED
+
+    def add(self, message: Ephemeris, received: int, horizon: int) -> None:
         fnav = not isinstance(message, GlonassEphemeris) and message.fnav
-        if message.satellite >= MODELLED or self._last.get((message.satellite, fnav)) is message:
-            return False
+        self._newest.discard(id(self._last.get((message.satellite, fnav))))
         self._last[message.satellite, fnav] = message
+        self._newest.add(id(message))
         if isinstance(message, GlonassEphemeris):
             self.set_channel(message.satellite, message.channel)
         name, row = "fnav" if fnav else "timeline", ephemeris_row(message, received)
         while not _insert(getattr(self, name), row):
             setattr(self, name, getattr(self, name).with_room(horizon - max(VALIDITY)))
-        return True
 
     def set_channel(self, satellite: int, channel: int) -> None:
         self.channels[satellite] = self.channel_table[satellite] = channel

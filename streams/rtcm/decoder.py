@@ -103,6 +103,8 @@ class RtcmDecoder(Decoder):
                     self.bad_frames += 1
                 elif self._calendar.today is None:
                     self._take_first(entry, contents[content])
+                elif content == OTHER:
+                    self._take_other(entry[NUMBER], entry[FORM], data[entry[START] : entry[STOP]])
                 else:
                     self._take(entry, contents[content])
         out, self._out = self._out, []
@@ -225,7 +227,8 @@ class RtcmDecoder(Decoder):
             message = read_glonass(payload, calendar) if number == 1020 else read_kepler(number, payload, calendar.near)
             if message is not None and message.healthy:
                 calendar.follow_ephemeris(message.toe)
-                self._note_ephemeris(number, payload, message.satellite)
+                if message.satellite not in self._heard_of:
+                    self._note_ephemeris(number, payload, message.satellite)
         elif number in STATION_NUMBERS:
             message = read_station(number, payload)
         elif number == 1264 or (number == IGS_NUMBER and subtype == _IGS_VTEC):
@@ -242,11 +245,10 @@ class RtcmDecoder(Decoder):
             self._out.append(message)
 
     def _note_ephemeris(self, number: int, payload: bytes, satellite: int) -> None:
-        if satellite not in self._heard_of:
-            self._heard_of.add(satellite)
-            self.offers.add(Content.ephemerides(System(satellite // SLOTS)))
-            if number != 1020 and (toe := stated_toe(number, payload, self._calendar.near)):
-                self.stated[satellite] = toe
+        self._heard_of.add(satellite)
+        self.offers.add(Content.ephemerides(System(satellite // SLOTS)))
+        if number != 1020 and (toe := stated_toe(number, payload, self._calendar.near)):
+            self.stated[satellite] = toe
 
     def _take_frame_name(self, name: str | None) -> None:
         if name is None:

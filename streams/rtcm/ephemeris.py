@@ -13,6 +13,8 @@ from streams.rtcm.timing import Calendar, scale_lag
 
 _REMEMBERED = 512
 """Streams repeat each ephemeris for as long as it is current. About 200 are, in all systems together."""
+_known: dict[bytes, KeplerEphemeris] = {}
+_HALF_WEEK = WEEK // 2
 
 _ORBIT = "crs delta_n mean_anomaly cuc eccentricity cus sqrt_a toe cic node cis inclination crc perigee node_rate"
 SEMICIRCLES = ("delta_n", "mean_anomaly", "node", "inclination", "perigee", "node_rate", "inclination_rate")
@@ -59,7 +61,6 @@ _GALILEO_SIGNAL_HEALTH, _EXTENDED_OPERATIONS = ("DF287", "DF314", "DF316"), 2
 """A signal in extended operations is usable (Galileo OS SDD 1.3)."""
 
 
-@lru_cache(_REMEMBERED)
 def _kepler_terms(number: int, payload: bytes) -> dict[str, Any] | None:
     """The arguments of KeplerEphemeris, with toe and toc as times of the week."""
     form = KEPLER_FORMS[number]
@@ -83,27 +84,35 @@ def _kepler_terms(number: int, payload: bytes) -> dict[str, Any] | None:
     return terms | {"satellite": form.system * SLOTS + slot, "healthy": health == 0, "fnav": number == 1045}
 
 
-@lru_cache(_REMEMBERED)
-def _kepler_at(number: int, payload: bytes, toe: int) -> KeplerEphemeris:
-    terms = _kepler_terms(number, payload)
-    assert terms is not None
-    terms = dict(terms, toe=toe, toc=nearest(terms["toc"], WEEK, toe))
-    return KeplerEphemeris(**terms)
-
-
 def read_kepler(number: int, payload: bytes, near: int) -> KeplerEphemeris | None:
     """The ephemeris in the week nearest to `near`: real streams get the week field wrong. None for a bad message."""
-    terms = _kepler_terms(number, payload)
-    return None if terms is None else _kepler_at(number, payload, nearest(terms["toe"], WEEK, near))
-
-
-_glonass_fields = lru_cache(_REMEMBERED)(read_fields)
+    known = _known.get(payload)
+    if known is not None and -_HALF_WEEK <= known.toe - near < _HALF_WEEK:
+        return known
+    if (terms := _kepler_terms(number, payload)) is None:
+        return None
+    terms["toe"] = nearest(terms["toe"], WEEK, near)
+    terms["toc"] = nearest(terms["toc"], WEEK, terms["toe"])
+    if len(_known) >= 2 * _REMEMBERED:
+        _known.clear()
+    known = _known[payload] = KeplerEphemeris(**terms)
+    return known
 
 
 def read_glonass(payload: bytes, calendar: Calendar) -> GlonassEphemeris | None:
     values = _glonass_fields(1020, payload)
     if values is None or values["DF038"] == 0 or values["DF040"] > 20 or values["DF110"] * 15 * MINUTE > DAY:
         return None
+    return _glonass_at(payload, calendar.in_glonass_day(int(values["DF110"]) * 15 * MINUTE))
+
+
+_glonass_fields = lru_cache(_REMEMBERED)(read_fields)
+
+
+@lru_cache(_REMEMBERED)
+def _glonass_at(payload: bytes, toe: int) -> GlonassEphemeris | None:
+    values = _glonass_fields(1020, payload)
+    assert values is not None
     velocity, position, acceleration = (
         (1000 * values[f"DF{first}"], 1000 * values[f"DF{first + 3}"], 1000 * values[f"DF{first + 6}"])
         for first in (111, 112, 113)
@@ -113,7 +122,7 @@ def read_glonass(payload: bytes, calendar: Calendar) -> GlonassEphemeris | None:
     return GlonassEphemeris(
         satellite=System.GLONASS * SLOTS + int(values["DF038"]) - 1,
         iod=int(values["DF110"]),
-        toe=calendar.in_glonass_day(int(values["DF110"]) * 15 * MINUTE),
+        toe=toe,
         healthy=values["DF108"] == 0,
         channel=int(values["DF040"]) - 7,
         clock_bias=-values["DF124"] * 2**-30,

@@ -5,8 +5,12 @@ pyrtcm's own parser takes several times as long, and it has no writer.
 
 from collections.abc import Mapping
 from functools import cache
+from typing import TypeAlias
 
 from streams.rtcm.framing import frame
+
+_Place: TypeAlias = tuple[str, int, int, int, float]
+"""A field's name, the bits after it, its mask, its sign bit or 0, and its scale."""
 
 
 @cache
@@ -20,20 +24,24 @@ def _layout(number: int) -> tuple[list[tuple[str, str, int, float]], int]:
 
 def read_fields(number: int, payload: bytes) -> dict[str, float] | None:
     """The scaled values by DF name, or None if the payload is too short."""
-    fields, size = _layout(number)
-    left, whole, values = 8 * len(payload), int.from_bytes(payload), {}
-    if left < size:
+    spare = 8 * len(payload) - _layout(number)[1]
+    if spare < 0:
         return None
+    whole, (plain, sign_and_magnitude) = int.from_bytes(payload) >> spare, _places(number)
+    values = {name: ((whole >> shift & mask ^ sign) - sign) * scale for name, shift, mask, sign, scale in plain}
+    for name, shift, mask, sign, scale in sign_and_magnitude:
+        raw = whole >> shift & mask
+        values[name] = (sign - raw if raw & sign else raw) * scale
+    return values
+
+
+@cache
+def _places(number: int) -> tuple[list[_Place], list[_Place]]:
+    (fields, left), places = _layout(number), (list[_Place](), list[_Place]())
     for name, kind, bits, scale in fields:
         left -= bits
-        raw = (whole >> left) & ((1 << bits) - 1)
-        if raw >> (bits - 1):
-            if kind == "INT":
-                raw -= 1 << bits
-            elif kind == "SNT":  # sign and magnitude
-                raw = (1 << (bits - 1)) - raw
-        values[name] = raw * scale
-    return values
+        places[kind == "SNT"].append((name, left, (1 << bits) - 1, (kind in ("INT", "SNT")) << (bits - 1), scale))
+    return places
 
 
 def write_fields(number: int, values: Mapping[str, float]) -> bytes:
