@@ -203,7 +203,8 @@ def encode(message: Message, encoding: str) -> bytes:
     """As `json` or as `msgpack`."""
     if encoding == "msgpack":
         return msgpack.packb(message)
-    return orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)
+    # A copy, since orjson's own holds on to a buffer of 15 kB, and a message may wait in the queue for long.
+    return bytes(memoryview(orjson.dumps(message, option=orjson.OPT_SERIALIZE_NUMPY)))
 
 
 def decode(payload: bytes) -> Message:

@@ -18,10 +18,10 @@ from rtppp.errors import ConfigError
 from rtppp.outputs.mqtt import reasons
 from rtppp.outputs.mqtt.channel import Channel, PlainChannel
 from rtppp.outputs.mqtt.paho_internals import BatchChannel
+from rtppp.outputs.mqtt.withheld import LARGEST_PACKET
 
 IN_FLIGHT = 256
 """Messages sent and not yet acknowledged. It allows 5,000 messages a second to a broker 50 ms away."""
-LARGEST_PACKET = 1 << 28
 _KEEPALIVE_S = 30
 _INCOMING_LIMIT = 10_000
 

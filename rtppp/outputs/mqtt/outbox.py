@@ -31,15 +31,7 @@ class Outbox:
 
     def next_batch(self, window: int) -> list[Numbered]:
         room = (1 if self.is_searching else window) - len(self._in_flight)
-        batch: list[Numbered] = []
-        barred: list[Numbered] = []
-        while len(batch) < room and len(barred) < _AT_ONCE and (entries := self.queue.take(room - len(batch))):
-            if self.withheld.may_bar(entries):
-                for entry in entries:
-                    (barred if self.withheld.bars(entry[1]) else batch).append(entry)
-            else:
-                batch += entries
-        self._withhold(barred)
+        batch = self._unbarred(room) if self.withheld.may_bar else self.queue.take(room)
         self._in_flight.update(batch)
         return batch
 
@@ -94,6 +86,15 @@ class Outbox:
     def close(self) -> None:
         self.queue.close()
         self.withheld.queue.close()
+
+    def _unbarred(self, room: int) -> list[Numbered]:
+        batch: list[Numbered] = []
+        barred: list[Numbered] = []
+        while len(barred) < _AT_ONCE and (entries := self.queue.take(room - len(batch))):
+            for entry in entries:
+                (barred if self.withheld.bars(entry[1]) else batch).append(entry)
+        self._withhold(barred)
+        return batch
 
     def _withhold(self, entries: list[Numbered]) -> None:
         if entries:

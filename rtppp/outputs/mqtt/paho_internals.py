@@ -10,6 +10,7 @@ import logging
 import re
 import struct
 from collections.abc import Sequence
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any, Self
 
@@ -24,7 +25,16 @@ from rtppp.outputs.mqtt.reasons import REFUSAL
 PACKET_LIMIT = 1 << 20
 """A larger message from the broker is passed over."""
 
-_NEEDED = ("_sock_recv", "_packet_queue", "_registered_write", "_last_mid", "loop_read", "socket")
+_NEEDED = (
+    "_sock_recv",
+    "_sock_send",
+    "_packet_queue",
+    "_registered_write",
+    "_last_mid",
+    "loop_read",
+    "socket",
+    "want_write",
+)
 _CONNACK, _PUBLISH, _PUBACK, _DISCONNECT = 0x20, 0x30, 0x40, 0xE0
 _QOS_1 = 0x02
 _PLAIN_ANSWERS = re.compile(rb"(?s)(?:\x40\x02..)+")
@@ -82,6 +92,11 @@ class BatchChannel:
     def _write(self, packets: bytes) -> None:
         """At once. paho would first have the event loop ask whether there is room, which takes five system calls."""
         paho = self._paho
+        if not paho.want_write():
+            with suppress(OSError):  # which paho meets too
+                packets = packets[paho._sock_send(packets) :]
+        if not packets:
+            return
         is_waiting, paho._registered_write = paho._registered_write, True
         paho._packet_queue(_PUBLISH, packets, 0, 1)
         paho._registered_write = is_waiting

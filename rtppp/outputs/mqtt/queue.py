@@ -80,8 +80,7 @@ class MessageQueue:
         assert segment.messages is not None
         if self._file is not None:
             self._append(segment, _BATCH.pack(len(body), crc32(body)) + body)
-        # Copies, since a payload from orjson holds on to a buffer of 15 kB.
-        segment.messages += msgpack.unpackb(body, use_list=False)
+        segment.messages += messages
         segment.end = self._end = self._end + len(messages)
         segment.size += len(body)
         self.size += len(body)

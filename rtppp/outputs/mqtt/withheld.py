@@ -6,9 +6,11 @@ import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from rtppp.outputs.mqtt.queue import MessageQueue, Numbered, Publication
+from rtppp.outputs.mqtt.queue import MessageQueue, Publication
 from streams.wording import counted, some_of
 
+LARGEST_PACKET = 1 << 28
+"""MQTT's own limit."""
 RETRY_S = 5.0
 HANG_UP_RETRY_S = 60.0
 """The first pause before a refused message is tried again, and that where each try costs the connection."""
@@ -51,10 +53,10 @@ class Withheld:
             self._oversize, self._to_review = None, len(self.queue)
         self._largest_packet = largest_packet
 
-    def may_bar(self, messages: list[Numbered]) -> bool:
-        """False, as is usual, spares asking of each."""
-        sizes = [len(payload) + 4 * len(topic) for _, (topic, payload) in messages]
-        return bool(self._bans) or max(sizes, default=0) + 10 >= self._largest_packet
+    @property
+    def may_bar(self) -> bool:
+        """False, as is usual, spares asking of each message."""
+        return bool(self._bans) or self._largest_packet < LARGEST_PACKET
 
     def bars(self, message: Publication) -> bool:
         topic, payload = message
