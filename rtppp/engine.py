@@ -142,8 +142,9 @@ class Engine:
 
     def explain(self, name: str, carrier: int = 0) -> Explanation:
         """What each term of the model gave each satellite at the station's last precise solution."""
-        station = self._stations[name]
-        return explain(station.seat, carrier, self._constellation.at(station.time), self._commons.antennas.rows)
+        seat = self._stations[name].seat
+        time = int(seat.progress["time"])
+        return explain(seat, carrier, self._constellation.at(time), self._commons.antennas.rows) if time else {}
 
     def flush(self, name: str) -> tuple[Solution, ...]:
         """The met records that still wait for the smoother, at the end of the data."""
