@@ -80,11 +80,6 @@ def empty_rows(count: int, row: np.dtype[Any]) -> Rows:
     return np.frombuffer(np.empty(count * row.itemsize, np.uint8), row)
 
 
-def passable(record: Record) -> Record:
-    """The record itself, which is as cheap to pass as an array."""
-    return record
-
-
 def is_compiled(calls: Callable[[], object]) -> bool:
     """Whether the cache has every kernel that `calls` reaches. It is run up to the first that is missing."""
     token = may_compile.set(False)

@@ -111,6 +111,8 @@ class SsrKind(Enum):
     CODE_BIAS = "code bias"
     PHASE_BIAS = "phase bias"
 
+    __hash__ = object.__hash__  # Enum's is written in Python, and each message is looked up by its kind
+
 
 ORBIT_KINDS = (SsrKind.ORBIT, SsrKind.ORBIT_AND_CLOCK)
 CLOCK_KINDS = (SsrKind.CLOCK, SsrKind.ORBIT_AND_CLOCK)

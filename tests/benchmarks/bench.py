@@ -28,7 +28,7 @@ STAGES = {
     "model": [(instant, "_observe"), (instant, "_foresee")],
     "filter": [(instant, "_correct")],
     "fixing": [(instant, "_fix")],
-    "output": [(instant, "_conclude"), (FileOutputs, "write")],
+    "output": [(instant, "_conclude"), (FileOutputs, "write"), (FileOutputs, "write_bulletins")],
 }
 missed = []
 

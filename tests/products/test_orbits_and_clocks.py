@@ -5,7 +5,7 @@ from rtppp.products.clock import read_clocks
 from rtppp.products.sp3 import read_orbits
 from streams.archives import read_lines
 from streams.errors import InputError
-from streams.gnss import satellite_name, satellite_number
+from streams.gnss import SLOTS, System, satellite_name, satellite_number
 from streams.gpstime import MINUTE, SECOND, from_calendar
 from tests.needs import shared
 
@@ -136,3 +136,12 @@ def test_a_clock_file_cut_anywhere_gives_no_wrong_number(save, caplog):
 def test_refusals(save, read, text, message):
     with pytest.raises(InputError, match=message):
         read(save(text))
+
+
+def test_orbits_and_clocks_of_some_systems_are_those_rows_of_all():
+    products = shared("data/cases/bjfs/products")
+    for read, pattern, field in ((read_orbits, "*SP3*", "positions"), (read_clocks, "*CLK*", "values")):
+        every, galileo = read([products / pattern]), read([products / pattern], {System.GALILEO})
+        rows = every.satellites // SLOTS == System.GALILEO
+        assert 20 < rows.sum() < len(rows)
+        np.testing.assert_array_equal(getattr(galileo, field), getattr(every, field)[rows])

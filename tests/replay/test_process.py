@@ -1,6 +1,7 @@
 """`rtppp process` as users run it."""
 
 import json
+import platform
 import re
 import subprocess
 import sys
@@ -103,3 +104,12 @@ print(sorted(name for name, _ in loaded() - before))
 """
     done = subprocess.run([sys.executable, "-c", script], cwd=ROOT, capture_output=True, text=True, check=True)
     assert done.stdout == "[]\n"
+
+
+@pytest.mark.skipif(platform.machine() != "x86_64", reason="elsewhere LLVM links the kernels")
+def test_a_second_run_imports_no_compiler_and_nothing_of_the_network(tmp_path):
+    case = shared("data/cases/aira/streams.toml")
+    command = [sys.executable, "-X", "importtime", "-m", "rtppp", "process", case, "--out", tmp_path]
+    _, log = (subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr for _ in range(2))
+    imported = set(re.findall(r"(?m)\| +(\w+)$", log))
+    assert "numpy" in imported and not imported & {"numba", "llvmlite", "asyncio", "ssl", "scipy"}

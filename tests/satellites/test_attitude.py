@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from rtppp.geodesy import EARTH_GM, EARTH_ROTATION
-from rtppp.satellites.attitude import AttitudeLaw, attitude_law, body_axes, yaw_angle
+from rtppp.satellites.attitude import AttitudeLaw, attitude, attitude_law, body_axes, yaw_angle
 from streams.gnss import satellite_number
 from tests.needs import shared
 
@@ -209,3 +209,15 @@ def test_the_nominal_axes_point_z_down_and_x_to_the_sun():
 )
 def test_law_of_a_block(block, name, svn, law):
     assert attitude_law(block, satellite_number(name), svn) is AttitudeLaw[law]
+
+
+def test_the_axes_without_an_angle_are_those_at_the_yaw():
+    numbers = np.random.default_rng(1)
+    for law in 20 * list(map(int, AttitudeLaw)):
+        position, velocity, sun = (tuple(size * numbers.normal(size=3)) for size in (1.5e7, 2e3, 1e11))
+        (axes, doubt), (yaw, uncertain) = (
+            attitude(law, position, velocity, sun),
+            yaw_angle(law, position, velocity, sun),
+        )
+        np.testing.assert_allclose(axes, body_axes(position, velocity, yaw), atol=1e-12)
+        assert doubt == uncertain
