@@ -22,13 +22,36 @@ def decorrelate(covariance: Array) -> tuple[Array, Array, Array]:
     If the covariance is not positive definite, D is all NaN: then no success rate holds and no search finds anything.
     """
     n = len(covariance)
-    lower, variances, order = np.empty((n, n)), np.empty(n), scratch(n, np.int64)
-    rows, work = scratch((n, whole_lanes(n))), scratch((n, whole_lanes(2 * n)))
+    transform, lower, variances = np.empty((n, n)), np.empty((n, n)), np.empty(n)
+    work = scratch((n, whole_lanes(2 * n)))
+    _sort(work, variances, covariance)
+    for j in range(n - 1, -1, -1):
+        _reduce(work, j)
+        for i in range(n):
+            lower[i, j], transform[j, i] = work[j, i], work[j, n + i]
+    return transform, lower, variances
+
+
+@kernel
+def decorrelated_variances(covariance: Array) -> Array:
+    """D alone, which takes half the work."""
+    variances = np.empty(len(covariance))
+    _sort(scratch((len(covariance), whole_lanes(len(covariance)))), variances, covariance)
+    return variances
+
+
+@kernel
+def _sort(work: Array, variances: Array, covariance: Array) -> None:
+    """Bring the most precise last. `work` becomes Lᵀ, with Z beside it if there is room: each step is one on rows."""
+    n = len(covariance)
+    rows, order = scratch((n, whole_lanes(n))), scratch(n, np.int64)
     _factorise(covariance, rows, variances, order)
-    for i in range(n):  # [Lᵀ | Z], in which every step is an operation on rows
-        work[i, i] = work[i, n + order[i]] = 1.0
+    for i in range(n):
+        work[i, i] = 1.0
         for j in range(i):
             work[j, i] = rows[i, order[j]]
+    for i in range(n if work.shape[1] >= 2 * n else 0):
+        work[i, n + order[i]] = 1.0
 
     j = n - 2
     while j >= 0:
@@ -40,12 +63,6 @@ def decorrelate(covariance: Array) -> tuple[Array, Array, Array]:
             j = min(j + 1, n - 2)
         else:
             j -= 1
-    transform = np.empty((n, n))
-    for j in range(n - 1, -1, -1):
-        _reduce(work, j)
-        for i in range(n):
-            lower[i, j], transform[j, i] = work[j, i], work[j, n + i]
-    return transform, lower, variances
 
 
 @kernel

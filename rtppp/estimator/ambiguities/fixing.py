@@ -5,10 +5,10 @@ from enum import IntEnum
 
 import numpy as np
 
-from rtppp.estimator.ambiguities.decorrelation import decorrelate, transformed
+from rtppp.estimator.ambiguities.decorrelation import decorrelate, decorrelated_variances, transformed
 from rtppp.estimator.ambiguities.ratio_test import critical_ratio
 from rtppp.estimator.ambiguities.search import MAX_STEPS, bootstrap, equivariant, round_each, search
-from rtppp.estimator.ambiguities.success_rate import fixable, success_rates
+from rtppp.estimator.ambiguities.success_rate import fixable, formal_rates
 from rtppp.estimator.ambiguities.weather_guard import mean_square_error
 from rtppp.estimator.ambiguities.wide_lane import narrow_lanes, wide_lanes
 from rtppp.estimator.filter import Filter
@@ -86,7 +86,7 @@ def resolve(
     """The number of ambiguities fixed, the ratio, the success rate, and whether the weather guard held any back."""
     count, padded = len(constants), whole_lanes(len(constants))
     joint, spread = scratch((padded, padded)), scratch((padded, whole_lanes(len(x))))
-    floats, unbiased, error = scratch(count), scratch(count), joint
+    floats, error = scratch(count), joint
     project_by_entries(joint, spread, rows, belief.covariance)
     for i in range(count):
         floats[i] = constants[i] + row_times(rows, i, belief.x)
@@ -96,7 +96,7 @@ def resolve(
         mean_square_error(error, belief, rows, joint, tracks, settings)
     transform, lower, variances = decorrelate(error[:count])
     floats = transformed(transform, floats)
-    rates = success_rates(lower, variances, unbiased)
+    rates = formal_rates(variances)
     stormy = belief.progress.unmodelled > 0
     sure = max(settings.success_rate, STORM_SUCCESS_RATE if stormy else SURE_SUCCESS_RATE)
     largest, size, ratio = fixable(rates, sure), 0, np.nan
@@ -118,8 +118,8 @@ def resolve(
 
     held_back = False
     if settings.weather_guard and largest < count and (largest < FEWEST or stormy):
-        _, lower, variances = decorrelate(joint[:count])
-        held_back = fixable(success_rates(lower, variances, unbiased), SURE_SUCCESS_RATE) > max(largest, FEWEST - 1)
+        unguarded = formal_rates(decorrelated_variances(joint[:count]))
+        held_back = fixable(unguarded, SURE_SUCCESS_RATE) > max(largest, FEWEST - 1)
     return size, ratio, rates[size or max(largest, FEWEST)], held_back
 
 

@@ -32,6 +32,17 @@ def success_rates(lower: Array, variances: Array, bias: Array) -> Array:
 
 
 @kernel
+def formal_rates(variances: Array) -> Array:
+    """The same without a bias."""
+    n = len(variances)
+    rates = np.empty(n + 1)
+    rates[0] = 1.0
+    for i in range(n - 1, -1, -1):
+        rates[n - i] = rates[n - i - 1] * math.erf(0.5 / math.sqrt(2 * variances[i]))
+    return rates
+
+
+@kernel
 def fixable(rates: Array, required: float) -> int:
     """The size of the largest subset whose success rate is at least the required one."""
     size = 0

@@ -5,10 +5,10 @@ import numpy as np
 import pytest
 from scipy.stats import norm
 
-from rtppp.estimator.ambiguities.decorrelation import decorrelate, transformed
+from rtppp.estimator.ambiguities.decorrelation import decorrelate, decorrelated_variances, transformed
 from rtppp.estimator.ambiguities.ratio_test import FAILURE_RATE, critical_ratio
 from rtppp.estimator.ambiguities.search import MAX_STEPS, bootstrap, equivariant, round_each, search
-from rtppp.estimator.ambiguities.success_rate import fixable, simulated_success_rate, success_rates
+from rtppp.estimator.ambiguities.success_rate import fixable, formal_rates, simulated_success_rate, success_rates
 from tests.estimator.ambiguities.ratio_table import ppp_covariance, simulate
 from tests.needs import reference_cases
 
@@ -70,6 +70,7 @@ def test_decorrelation_is_unimodular_and_keeps_the_covariance(size):
     assert lower.T * variances @ lower == pytest.approx(transform @ covariance @ transform.T, abs=1e-6)
     assert np.abs(np.tril(lower, -1)).max() <= 0.5
     assert np.all(variances[:-1] > 0.73 * variances[1:])  # the Lovász condition
+    assert decorrelated_variances(covariance) == pytest.approx(variances)
 
 
 @pytest.mark.parametrize("covariance", [[[1, 2], [2, 1]], [[1, 1], [1, 1]], [[1, math.nan], [math.nan, 1]], [[0]]])
@@ -111,6 +112,7 @@ def test_success_rates_equal_the_share_of_right_bootstraps(bias_cycles):
     shares = [1.0] + [1 - wrong[:, -size:].any(axis=1).mean() for size in range(1, 6)]
     assert shares[-1] < 0.95
     assert success_rates(lower, variances, bias) == pytest.approx(shares, abs=0.01)
+    assert bias_cycles or formal_rates(variances) == pytest.approx(shares, abs=0.01)
 
 
 def test_partial_fixing_stops_where_the_rate_fails():
