@@ -106,11 +106,11 @@ def read_msm(
     if read_columns(data, position, end, CELL_FIELDS[level - 4], cells, values) > end:
         return -1, system, stamp, more
     for cell in range(cells):
-        index, column = divmod(np.uint32(values[_CELL, cell]), np.uint32(signals))  # signed, each would cost tests
-        slot = int(values[_SLOT, index]) + FIRST_SLOT[system]
+        place, column = divmod(np.uint32(values[_CELL, cell]), np.uint32(signals))  # signed ones cost tests
+        slot = int(values[_SLOT, place]) + FIRST_SLOT[system]
         signal = MSM_SIGNALS[system, int(values[_SIGNAL_ID, column]) + 1]
-        code = (values[_RANGE_MS, index] + values[0, cell]) * LIGHT_MILLISECOND
-        phase = (values[_RANGE_MS, index] + values[1, cell]) * LIGHT_MILLISECOND
+        code = (values[_RANGE_MS, place] + values[0, cell]) * LIGHT_MILLISECOND
+        phase = (values[_RANGE_MS, place] + values[1, cell]) * LIGHT_MILLISECOND
         if signal == 0 or slot >= SLOTS or (np.isnan(code) and np.isnan(phase)):
             continue
         row = rows[filled]
