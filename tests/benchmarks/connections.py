@@ -11,6 +11,7 @@ from streams.transport.address import parse_address
 from streams.transport.caster import Caster
 from streams.transport.client import follow
 from streams.transport.flow import Health
+from streams.transport.poller import Poller
 from streams.transport.settings import Settings
 
 STREAMS, SECONDS, EPOCH = 500, 10, bytes(700)
@@ -23,6 +24,12 @@ class Counter(asyncio.BufferedProtocol):
     def feed(self, data):
         self.reads += 1
         return 1
+
+    def feed_all(self, consumers, data, spans):
+        """The first of each stream must go singly."""
+        is_ready = self.reads >= STREAMS
+        self.reads += is_ready * len(consumers)
+        return [int(is_ready)] * len(consumers)
 
     def restart(self):
         pass
@@ -75,7 +82,8 @@ async def bare(port):
 async def ours(port):
     counter = Counter()
     addresses = [parse_address(f"ntrip://127.0.0.1:{port}/S{number}") for number in range(STREAMS)]
-    tasks = [asyncio.create_task(follow(address, counter, Settings(), Health())) for address in addresses]
+    (poller := Poller(counter.feed_all)).start()
+    tasks = [asyncio.create_task(follow(each, counter, Settings(), Health(), poller=poller)) for each in addresses]
     cost = await cost_per_read(counter)
     assert not any(task.done() for task in tasks)
     return cost
