@@ -22,6 +22,8 @@ from streams.transport.socket_reads import BETWEEN_CHUNKS, MOST_AT_ONCE, PLAIN, 
 
 CROWD, GATHER_S = 4, 0.004
 """When so many streams have spoken within so long, the next ones are left to gather for as long."""
+BURST, BURST_GATHER_S = 16, 0.012
+"""When so many have gathered, the next ones get longer: decoding, solving and publishing each have a cost per call."""
 
 FeedAll: TypeAlias = Callable[[Sequence[Any], bytes, Array], Sequence[int]]
 """Offers each of several consumers a piece of the bytes, whose start and stop begin a row of the array.
@@ -162,18 +164,18 @@ class Poller:
         self._lately.update(self._read())
         if len(self._lately) >= CROWD:
             asyncio.get_running_loop().remove_reader(self._epoll)
-            self._gather(now)
+            self._gather(now + GATHER_S)
 
-    def _gather(self, began: float) -> None:
+    def _gather(self, until: float) -> None:
         """Without a pause if reading has taken that long already."""
-        self._timer = asyncio.get_running_loop().call_later(began + GATHER_S - time.monotonic(), self._take_gathered)
+        self._timer = asyncio.get_running_loop().call_later(until - time.monotonic(), self._take_gathered)
 
     def _take_gathered(self) -> None:
         assert self._epoll
         began, loop = time.monotonic(), asyncio.get_running_loop()
         count = len(self._read())
         if count >= CROWD:
-            self._gather(began - GATHER_S * (count == MOST_AT_ONCE))
+            self._gather(began + (0.0 if count == MOST_AT_ONCE else BURST_GATHER_S if count >= BURST else GATHER_S))
         else:
             loop.add_reader(self._epoll, self._wake)
 
