@@ -1,7 +1,6 @@
 """rtppp and RTKLIB as programs on one case: their solutions, CPU time and memory."""
 
 import json
-import os
 import re
 import subprocess
 import sys
@@ -19,12 +18,20 @@ class Cost(NamedTuple):
     peak_mb: float
 
 
+_MEASURING = """
+import os, subprocess, sys
+_, status, usage = os.wait4(subprocess.Popen(sys.argv[1:], stdout=subprocess.DEVNULL).pid, 0)
+print(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+sys.exit(status != 0)
+"""
+
+
 def measured(*command, cwd=None):
-    child = subprocess.Popen([*map(str, command)], cwd=cwd, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
+    """By way of a small process, since a child's peak memory starts at the size of its parent."""
+    done = subprocess.run([sys.executable, "-S", "-c", _MEASURING, *map(str, command)], cwd=cwd, capture_output=True)
+    if done.returncode:
         raise RuntimeError(f"failed: {' '.join(map(str, command))}")
-    return Cost(usage.ru_utime + usage.ru_stime, usage.ru_maxrss / 1024)
+    return Cost(*map(float, done.stdout.split()))
 
 
 def ours(config, out, *overrides):
