@@ -173,11 +173,15 @@ class Poller:
     def _take_gathered(self) -> None:
         assert self._epoll
         began, loop = time.monotonic(), asyncio.get_running_loop()
-        count = len(self._read())
-        if count >= CROWD:
-            self._gather(began + (0.0 if count == MOST_AT_ONCE else BURST_GATHER_S if count >= BURST else GATHER_S))
-        else:
-            loop.add_reader(self._epoll, self._wake)
+        count = 0
+        try:
+            count = len(self._read())
+        finally:
+            if count >= CROWD:
+                pause_s = 0.0 if count == MOST_AT_ONCE else BURST_GATHER_S if count >= BURST else GATHER_S
+                self._gather(began + pause_s)
+            else:
+                loop.add_reader(self._epoll, self._wake)
 
     def _read(self) -> list[int]:
         """Once from each socket that has something. Returns their descriptors."""

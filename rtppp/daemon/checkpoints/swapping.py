@@ -5,7 +5,7 @@ in place: that takes a third of the work of making a new file and deleting the o
 spare is renamed.
 """
 
-# ruff: noqa: PTH103, PTH105, PTH108, PTH120 - pathlib would take longer than the system calls
+# ruff: noqa: PTH103, PTH105, PTH108, PTH116, PTH120 - pathlib would take longer than the system calls
 import ctypes
 import os
 from collections.abc import Iterator, Mapping, Sequence
@@ -41,8 +41,7 @@ class SwappedFiles:
     def _write_spare(self, path: str, pieces: Sequence[bytes]) -> int | OSError:
         file = None
         try:
-            self._settle(path)
-            file = os.open(_spare(path), os.O_WRONLY | os.O_CREAT, 0o666)
+            file = self._open_spare(path)
             size = sum(map(len, pieces))
             written = os.writev(file, pieces)
             while written < size:
@@ -54,9 +53,18 @@ class SwappedFiles:
             if file is not None:
                 os.close(file)
             _remove(_spare(path))
-            self._unsettled.pop(os.path.dirname(path), None)  # the folder may be gone
             return error
         return file
+
+    def _open_spare(self, path: str) -> int:
+        """One that has another name too, as in a backup by hard links, is left to that."""
+        self._settle(path)
+        try:
+            if os.stat(_spare(path)).st_nlink > 1:
+                os.unlink(_spare(path))
+        except FileNotFoundError:
+            os.makedirs(os.path.dirname(path) or ".", exist_ok=True)
+        return os.open(_spare(path), os.O_WRONLY | os.O_CREAT, 0o666)
 
     def _settle(self, path: str) -> None:
         """Until the last swap is on the disk, the spare is what a power cut would leave under the file's name."""

@@ -1,5 +1,6 @@
 """The routine epochs of many sources, decoded and handed to the workers in one go."""
 
+import logging
 import time
 from collections.abc import Sequence
 from typing import Any, cast
@@ -8,6 +9,8 @@ from rtppp.daemon.inputs.routing import Switchboard
 from rtppp.daemon.workers.pool import BACKLOG_LIMIT
 from streams.kernels import Array
 from streams.messages import Message
+
+log = logging.getLogger(__name__)
 
 
 def take_burst(switchboard: Switchboard, consumers: Sequence[Any], data: bytes, spans: Array) -> list[int]:
@@ -29,6 +32,9 @@ def take_burst(switchboard: Switchboard, consumers: Sequence[Any], data: bytes, 
     is_behind = max([station.waiting for station, _ in arrivals], default=0) > BACKLOG_LIMIT
     if is_behind or sources[0].archive or sources[0].record:  # which all have, or none
         for source, own, (start, stop, _) in zip(sources, messages, spans[places].tolist()):
-            source.keep(data[start:stop])
-            source.after_routing(own)
+            try:
+                source.keep(data[start:stop])
+                source.after_routing(own)
+            except Exception:  # the epochs are handed on, so the burst must not be fed again
+                log.exception("%s: rtppp failed to record or archive an epoch", source.label)
     return frames

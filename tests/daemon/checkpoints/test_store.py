@@ -1,6 +1,7 @@
 import multiprocessing
 import os
 import random
+import shutil
 import time
 
 import msgpack
@@ -111,6 +112,24 @@ def test_no_file_is_overwritten_while_a_power_cut_could_make_it_the_checkpoint(t
     for saver in (kept, kept, kept, store(tmp_path), kept):
         saver.save({"WTZR": SAVED})
     assert kept.written == 5
+
+
+def test_a_backup_by_hard_links_stays_as_it_was(tmp_path):
+    kept = store(tmp_path)
+    kept.save({"WTZR": SAVED})
+    (backup := tmp_path / "backup").hardlink_to(kept.path("WTZR"))
+    content = backup.read_bytes()
+    for later in range(1, 4):
+        kept.save({"WTZR": SAVED._replace(time=NOW + later)})
+    assert (backup.read_bytes(), kept.load("WTZR").time) == (content, NOW + 3)
+
+
+def test_a_removed_folder_costs_no_checkpoint(tmp_path):
+    kept = store(tmp_path)
+    kept.save({"WTZR": SAVED})
+    shutil.rmtree(tmp_path / "stations")
+    kept.save({"ESBC": SAVED})
+    assert (kept.load("ESBC"), kept.errors) == (SAVED, 0)
 
 
 def test_two_daemons_cannot_share_a_directory(tmp_path):

@@ -79,6 +79,17 @@ def test_the_description_may_stand_before_or_after():
     assert both_ways([epochs[0], DESCRIPTION + epochs[1], epochs[2] + DESCRIPTION], T0) == 2
 
 
+def test_a_fault_in_recording_one_stream_costs_the_others_nothing(caplog):
+    live, recorded = LiveStreams(3, T0), []
+    first, second = (b"".join(msm(T0 + step, "G05 E11")) for step in (0, SECOND))
+    live.feed([first] * 3, together=True)
+    for source in live.sources:
+        source.record = lambda data, suffix: recorded.append(data)
+    live.sources[1].record = lambda data, suffix: 1 / 0
+    assert [(frames, len(messages)) for frames, messages, *_ in live.feed([second] * 3, together=True)] == [(2, 1)] * 3
+    assert (recorded, "ZeroDivisionError" in caplog.text) == ([second] * 2, True)
+
+
 def test_many_streams_in_one_call_give_what_each_gives_alone():
     """More than the kernel has room for at once, with some that are not routine among them."""
     choice, count = random.Random(1), 600

@@ -1,6 +1,7 @@
 """Many streams read in one go."""
 
 import asyncio
+import itertools
 import select
 import selectors
 import socket
@@ -14,6 +15,7 @@ from streams.transport.caster import Caster
 from streams.transport.failures import Cause
 from streams.transport.poller import Poller
 from streams.transport.settings import Settings
+from streams.transport.socket_reads import SocketReader
 from tests.streams.transport.frames import FRAMES, SIZE, feed_all, following, until
 
 SETTINGS = Settings(retry_min_s=30)
@@ -107,6 +109,21 @@ def test_a_stream_that_ends_or_is_reset_loses_nothing_and_leaves_the_others():
     ended, closed, reset, well = asyncio.run(scenario())
     assert (ended, closed, well) == ("the caster ended the stream", "the other end closed the connection", None)
     assert reset.startswith("the connection was lost") and "reset" in reset
+
+
+def test_a_fault_in_reading_does_not_stop_the_poller(monkeypatch):
+    monkeypatch.setattr("streams.transport.poller.CROWD", 1)
+    read, calls = SocketReader.read, itertools.count()
+
+    async def scenario():
+        async with streaming(2) as (mountpoints, collectors, _):
+            monkeypatch.setattr(SocketReader, "read", lambda *given: read(*given) if next(calls) % 2 == 0 else 1 / 0)
+            for count in range(2, 8):
+                mountpoints[0].publish(FRAMES[count - 1])
+                while collectors[0].frames != FRAMES[:count]:  # noqa: ASYNC110 - at once, while the poller gathers
+                    await asyncio.sleep(0)
+
+    asyncio.run(asyncio.wait_for(scenario(), 30))
 
 
 def test_after_a_fault_in_a_burst_each_stream_is_fed_singly(caplog):
