@@ -60,14 +60,6 @@ class Bulletin(NamedTuple):
     A station's first is among them, one in each five minutes, and all that are not precise or that had a met sensor.
     """
 
-    @classmethod
-    def of(cls, solution: Solution) -> Self:
-        s, step_s = solution, math.inf if solution.step_s is None else solution.step_s
-        facts = STATUSES.index(s.status), BOUND_NAMES.index(s.zwd_bound), s.satellites, s.fixed_ambiguities, 0
-        rows = np.array([(s.estimate, s.offset, step_s, *facts, len(s.sky), s.converged, s.fix_held_back)], ROW)
-        particulars = Particulars._make(getattr(s, name) for name in Particulars._fields)
-        return cls(s.time, [s.station], [particulars], rows, bytearray(s.sky.tobytes()), {0: s})
-
     def solution(self, place: int) -> Solution:
         return self.news.get(place) or solution_from(self.particulars[place], self.time, self.rows, place, self.rays)
 

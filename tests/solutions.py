@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
-from rtppp.bulletin import ROW, Bulletin
+from rtppp.bulletin import ROW, STATUSES, Bulletin, Particulars
 from rtppp.config.schema import Config
 from rtppp.config.service import MqttConfig
+from rtppp.daemon.monitoring.page import board as board_module
 from rtppp.daemon.solving.encoder import Encoder
 from rtppp.estimator.instant import raise_fault
-from rtppp.solution import SKY, Estimate, Site, Solution, Status
+from rtppp.solution import BOUND_NAMES, SKY, Estimate, Site, Solution, Status
 from streams.gpstime import SECOND, from_calendar
 
 NOON = from_calendar(2024, 1, 14, 12)
@@ -71,15 +72,26 @@ def give(sink, *solutions):
 def publications(given, config, encoding):
     """As the daemon encodes them, each with the last level of its topic."""
     encoder = Encoder(config, MqttConfig(url="mqtt://127.0.0.1:1", encoding=encoding))
-    return [(topic.split("/")[-1], payload) for topic, payload in encoder.publications(Bulletin.of(given), raise_fault)]
+    sent = encoder.publications(bulletin_of([given]), raise_fault)
+    return [(topic.split("/")[-1], payload) for topic, payload in sent]
 
 
 def bulletin_of(solutions):
     """Of solutions of one time, which are all news."""
-    singles = [Bulletin.of(each) for each in solutions]
-    rows = np.concatenate([each.rows for each in singles], dtype=ROW)
-    rows["first_ray"] = np.cumsum(rows["rays"]) - rows["rays"]
-    particulars, rays = [each.particulars[0] for each in singles], bytearray().join(each.rays for each in singles)
-    return Bulletin(
-        solutions[0].time, [s.station for s in solutions], particulars, rows, rays, dict(enumerate(solutions))
-    )
+    rows, first = np.zeros(len(solutions), ROW), 0
+    for place, s in enumerate(solutions):
+        step_s = math.inf if s.step_s is None else s.step_s
+        counts = STATUSES.index(s.status), BOUND_NAMES.index(s.zwd_bound), s.satellites, s.fixed_ambiguities
+        rows[place] = s.estimate, s.offset, step_s, *counts, first, len(s.sky), s.converged, s.fix_held_back
+        first += len(s.sky)
+    particulars = [Particulars._make(getattr(s, name) for name in Particulars._fields) for s in solutions]
+    rays, news = bytearray().join(s.sky.tobytes() for s in solutions), dict(enumerate(solutions))
+    return Bulletin(solutions[0].time, [s.station for s in solutions], particulars, rows, rays, news)
+
+
+def show(board, given):
+    board.take(bulletin_of([given]), [math.nan], board_module.monotonic())
+
+
+def summaries(board):
+    return list(board.status_in_parts()[1])

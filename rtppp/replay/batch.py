@@ -140,8 +140,7 @@ def _solve(
     with OpenSinks(context, kinds) as sinks:
         first, counts, latest = None, Counter[tuple[str, int]](), dict[str, Bulletin]()
         for count, batch in _batches(run.instants(conference.before_epoch if conference else None)):
-            wants_all = sinks.want_every_epoch
-            sinks.write(run.in_order(each.solutions() if wants_all else each.news.values() for each in batch))
+            sinks.write(run.in_order(batch, whole=sinks.want_every_epoch))
             for sink in sinks:
                 sink.write_bulletins(batch)
             rows = np.frombuffer(b"".join([bulletin.rows.tobytes() for bulletin in batch]), ROW)

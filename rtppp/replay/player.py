@@ -2,7 +2,8 @@
 
 import heapq
 from collections.abc import Callable, Iterable, Iterator
-from itertools import chain
+from itertools import chain, groupby
+from operator import attrgetter
 
 from rtppp.bulletin import Bulletin
 from rtppp.config.schema import Config, StationConfig
@@ -41,11 +42,15 @@ class Replay:
         """Whoever wants the stations to use their maps opens them, and may store them."""
 
     def solutions(self) -> Iterator[Solution]:
-        return chain.from_iterable(self.in_order(each.solutions() for each in instant) for instant in self.instants())
+        return chain.from_iterable(self.in_order(instant, whole=True) for instant in self.instants())
 
-    def in_order(self, groups: Iterable[Iterable[Solution]]) -> list[Solution]:
-        """By time, and within an instant as the stations are configured."""
-        return sorted(chain.from_iterable(groups), key=lambda solution: (solution.time, self._places[solution.station]))
+    def in_order(self, bulletins: Iterable[Bulletin], whole: bool) -> list[Solution]:
+        """Their solutions, or only their news. Within an instant they go as the stations are configured."""
+        ordered = []
+        for _, instant in groupby((each for each in bulletins if whole or each.news), attrgetter("time")):
+            solutions = chain.from_iterable(each.solutions() if whole else each.news.values() for each in instant)
+            ordered += sorted(solutions, key=lambda solution: self._places[solution.station])
+        return ordered
 
     def instants(self, before_epoch: Callable[[Engine, int], None] | None = None) -> Iterator[list[Bulletin]]:
         engine, stations = self.engine, [s for s in self._config.stations if s.name in self._sources]

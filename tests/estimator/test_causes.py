@@ -11,7 +11,7 @@ from streams.gnss import ATTRIBUTES, SLOTS, System
 from streams.gpstime import SECOND
 from streams.messages import CLOCK_KINDS, SSR_STATE, Epoch, SsrKind, SsrMessage
 from tests.cases import Stream, events
-from tests.solutions import configured
+from tests.solutions import configured, summaries
 
 
 def changing(change, first=0):
@@ -124,7 +124,7 @@ def test_the_page_gives_a_station_without_solutions_its_causes_and_those_of_its_
     sources = [{"name": "ONE", "stations": ["A"], "connected": False, "last_error": "401 Unauthorized", "troubles": []}]
     board = StatusBoard(configured("A", "B").stations, lambda: sources)
     board.network.note_causes({"B": ("no broadcast ephemeris has come",), "gone": ()})
-    assert [[concern["text"] for concern in station["concerns"]] for station in board.status()["stations"]] == [
+    assert [[concern["text"] for concern in station["concerns"]] for station in summaries(board)] == [
         ["No solution since the start", "Source ONE: 401 Unauthorized"],
         ["No solution since the start", "No broadcast ephemeris has come"],
     ]

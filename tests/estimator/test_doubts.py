@@ -13,7 +13,7 @@ from streams.archives import read_text
 from streams.messages import StationInfo
 from tests.cases import Stream
 from tests.needs import ROOT, shared
-from tests.solutions import configured, solution
+from tests.solutions import configured, show, solution, summaries
 
 
 def last(stream):
@@ -73,8 +73,8 @@ def test_only_the_grave_doubts_are_problems_of_the_daemon():
 
 def test_a_slight_doubt_is_on_the_stations_own_page_alone():
     board = StatusBoard(configured("A").stations)
-    board.add(solution(station="A", doubts=("no_antenna_model", "no_ocean_loading")))
-    assert [concern["level"] for concern in board.status()["stations"][0]["concerns"]] == [2]
+    show(board, solution(station="A", doubts=("no_antenna_model", "no_ocean_loading")))
+    assert [concern["level"] for concern in summaries(board)[0]["concerns"]] == [2]
     assert [concern["level"] for concern in board.station("A", "recent")["concerns"]] == [2, 1]
 
 

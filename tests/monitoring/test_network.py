@@ -11,7 +11,7 @@ from rtppp.geodesy import from_geodetic, local_axes
 from rtppp.monitoring.history.schema import history_path
 from rtppp.monitoring.network import NetworkStanding
 from tests.monitoring.made_up import write_network
-from tests.solutions import NOON, configured, solution
+from tests.solutions import NOON, configured, show, solution, summaries
 
 PLACES = [(0.9, 0.1), (-0.4, 2.3), (0.6, -1.7), (0.1, 0.7), (-1.0, -1.2)]
 
@@ -25,8 +25,9 @@ def board_of(offsets):
         for name, place, offset in zip(names, PLACES, offsets):
             position = dict(zip(("x_m", "y_m", "z_m"), from_geodetic(*place, 0.0)))
             out = NOON * (seconds > 0 and max(np.abs(offset) / [0.03, 0.03, 0.06]) > 1)
-            board.add(
-                solution(seconds, name, offset=tuple(map(float, offset)), out_of_tolerance_since=int(out), **position)
+            show(
+                board,
+                solution(seconds, name, offset=tuple(map(float, offset)), out_of_tolerance_since=int(out), **position),
             )
     return board, sent
 
@@ -44,7 +45,7 @@ def gauge(board, name):
 def test_when_all_move_together_the_corrections_are_blamed(offsets):
     board, sent = board_of(offsets)
     assert "suspect the corrections" in board.network.problems()[0]
-    assert {station["health"] for station in board.status()["stations"]} == {"converged"}
+    assert {station["health"] for station in summaries(board)} == {"converged"}
     assert (sum(gauge(board, "station_out_of_tolerance")), gauge(board, "network_common_movement")) == (0, [1])
     assert [(topic, message["event"], message["stations"]) for topic, message in sent] == [
         ("_network/event", "common_movement", 5)
@@ -58,7 +59,7 @@ def test_when_all_move_together_the_corrections_are_blamed(offsets):
 )
 def test_four_of_five_that_moved_are_blamed_themselves(offsets):
     board, sent = board_of(offsets)
-    assert [station["health"] for station in board.status()["stations"]] == ["converged"] + 4 * ["moved"]
+    assert [station["health"] for station in summaries(board)] == ["converged"] + 4 * ["moved"]
     assert (board.network.problems(), sent, sum(gauge(board, "station_out_of_tolerance"))) == ([], [], 4)
 
 
@@ -67,9 +68,9 @@ def test_events_and_verdicts_are_there_after_a_restart_until_the_station_returns
     board = StatusBoard(config.stations, network=NetworkStanding(history=history_path(config)))
     assert {event["event"] for event in board.station("S002", "day")["events"]} == {"displacement", "out_of_tolerance"}
     assert (gauge(board, "station_out_of_tolerance"), gauge(board, "station_degraded")) == ([0, 1, 0, 0], [1])
-    board.add(solution(0, "S002", offset=(0.05, 0.02, 0.0)))  # as if its checkpoint were lost
+    show(board, solution(0, "S002", offset=(0.05, 0.02, 0.0)))  # as if its checkpoint were lost
     assert board.station("S002", "day")["concerns"][0]["text"].startswith(
         "Out of tolerance since 2023-12-25 00:00: 50 mm east"
     )
-    board.add(solution(30, "S002", offset=(0.002, 0.0, 0.0)))
+    show(board, solution(30, "S002", offset=(0.002, 0.0, 0.0)))
     assert board.station("S002", "day")["health"] == "converged"

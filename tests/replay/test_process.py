@@ -1,14 +1,20 @@
 """`rtppp process` as users run it."""
 
+import csv
 import json
 import platform
 import re
 import subprocess
 import sys
+from itertools import pairwise
 
 import pytest
 
+from rtppp.config.loading import load_config
+from rtppp.replay.batch import process
+from rtppp.replay.player import Replay
 from streams.archives import read_text
+from streams.gpstime import MINUTE, from_calendar
 from tests.needs import ROOT, rtppp, shared
 
 
@@ -113,3 +119,13 @@ def test_a_second_run_imports_no_compiler_and_nothing_of_the_network(tmp_path):
     _, log = (subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True).stderr for _ in range(2))
     imported = set(re.findall(r"(?m)\| +(\w+)$", log))
     assert "numpy" in imported and not imported & {"numba", "llvmlite", "asyncio", "ssl", "scipy"}
+
+
+def test_data_that_start_again_are_written_in_their_order(tmp_path, monkeypatch):
+    epochs, start = Replay._epochs, from_calendar(2020, 6, 25)
+    monkeypatch.setattr(Replay, "_epochs", lambda *arguments: iter(2 * [*epochs(*arguments)]))
+    config = load_config(shared("data/cases/esbc/streams.toml"), ["output.formats=['csv', 'jsonl']"])
+    process(config, tmp_path, start, start + 90 * MINUTE, 1, lambda *_: None)
+    times = [row["time"] for row in csv.DictReader((tmp_path / "ESBC.csv").read_text().splitlines())]
+    assert times == [solution["time"] for solution in lines(tmp_path, "ESBC")]
+    assert sum(later <= earlier for earlier, later in pairwise(times)) == 1

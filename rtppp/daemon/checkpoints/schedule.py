@@ -5,6 +5,7 @@ import math
 from streams.gpstime import SECOND
 
 _SHORTEST_GAP_S = 1.0
+_MANY = 100
 
 
 class CheckpointSchedule:
@@ -18,18 +19,24 @@ class CheckpointSchedule:
         """The stream time of each state that is newer than its checkpoint, longest unsaved first."""
         self._interval_s = interval_s
         self._saved: dict[str, tuple[int, float]] = {}
-        self._asked = math.inf
+        self._asked, self._searched = math.inf, -math.inf
 
     def take_due(self, now: float) -> dict[str, int]:
         share = min(max(now - self._asked, 0.0), 1.0) / self._interval_s
         allowed, self._asked = 2 + math.ceil(2 * share * len(self.changed)), now
         due: dict[str, int] = {}
+        # What has been unsaved longest is mostly due first. Among thousands, the others are looked for once a second.
+        if thorough := len(self.changed) < _MANY or now - self._searched >= _SHORTEST_GAP_S:
+            self._searched = now
         for name, time in self.changed.items():
             saved_time, saved_at = self._saved.get(name, (0, -math.inf))
             elapsed_s = max(now - saved_at, (time - saved_time) / SECOND)
-            if elapsed_s < self._interval_s or now - saved_at < _SHORTEST_GAP_S or len(due) == allowed:
-                break  # those behind it changed later
-            due[name] = time
+            if elapsed_s >= self._interval_s and now - saved_at >= _SHORTEST_GAP_S:
+                due[name] = time
+            elif not thorough:
+                break
+            if len(due) == allowed:
+                break
         for name, time in due.items():
             self._saved[name] = time, now
             del self.changed[name]

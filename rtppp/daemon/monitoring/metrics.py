@@ -119,7 +119,7 @@ def exposition(daemon: "Supervisor") -> Iterator[bytes]:
     histogram = HistogramMetricFamily("rtppp_solution_latency_seconds", text, list(buckets), daemon.latencies.sum_s)
     yield generate_latest(_Families(histogram))
     groups = _of_daemon(daemon), _of_sources(daemon), _of_stations(daemon)
-    for name, text, samples in chain(*groups, daemon.network.metrics(), daemon.sinks.metrics()):
+    for name, text, samples in chain(*groups, daemon.network.metrics(), [*daemon.sinks.metrics()]):
         yield from render(f"rtppp_{name}", text, samples)
 
 

@@ -1,17 +1,16 @@
 import pytest
 
-from rtppp.bulletin import Bulletin
 from rtppp.daemon.checkpoints.published import PublishedRecords
 from rtppp.daemon.solving.results import Results
 from rtppp.outputs.messages import decode
-from tests.solutions import configured, publications, solution
+from tests.solutions import bulletin_of, configured, publications, solution
 
 
 def passing(records, *seconds, encoding="json"):
     """The seconds of the met records that go on, which must be the same for the sinks and for the broker."""
     solutions = [solution(each) for each in seconds]
     sent = [(f"rtppp/HOFN/{t}", m) for each in solutions for t, m in publications(each, configured(), encoding)]
-    results = Results([(Bulletin.of(each), [0.0]) for each in solutions], publications=sent)
+    results = Results([(bulletin_of([each]), [0.0]) for each in solutions], publications=sent)
     records.strike_repeats(results)
     records.save()
     met = [decode(payload)["gps_tow"] for topic, payload in results.publications if topic.endswith("/met")]

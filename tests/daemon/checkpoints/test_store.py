@@ -149,3 +149,14 @@ def test_the_checkpoints_of_many_stations_are_spread_over_the_interval():
     gaps = [later - earlier for times in saves.values() for earlier, later in zip([0, *times], times)]
     assert max(gaps) < 70
     assert {len(times) for times in saves.values()} <= {4, 5}
+
+
+@pytest.mark.parametrize("others", [1, 500])
+def test_a_station_that_catches_up_is_saved_in_its_stream_time(others):
+    schedule, saves = CheckpointSchedule(60), []
+    for tick in range(4 * 100):
+        schedule.changed |= dict.fromkeys(range(others), NOW + tick // 4 * SECOND)
+        schedule.changed |= {"late": NOW + 150 * tick * SECOND} if tick >= 4 * 40 else {}
+        saves += [tick / 4] * ("late" in schedule.take_due(tick / 4))
+    assert saves[0] < 42
+    assert sum(moment < 60 for moment in saves) >= 18

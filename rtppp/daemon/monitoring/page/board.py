@@ -49,12 +49,14 @@ _SKY = ["satellite", "azimuth", "elevation", "phase_residual", "code_residual", 
 
 
 class _Station:
-    __slots__ = ("config", "events", "row", "standing", "vapour")
+    __slots__ = ("config", "earlier", "events", "row", "standing", "vapour")
 
     def __init__(self, config: StationConfig, standing: StationStanding, events: Iterable[Message], row: int) -> None:
         self.config, self.standing, self.row = config, standing, row
         self.events = list(events)[:EVENTS]
         self.vapour = VapourTrend()
+        self.earlier = 0
+        """Solutions from before a reload changed it. They are not shown."""
 
     def summary(self, latest: Solution | None, last: Record, sources: Iterable[Message]) -> Message:
         """`last` is its line of `LatestSolutions`."""
@@ -140,15 +142,13 @@ class StatusBoard:
             self.latest.add_station(station.name, row, monotonic())
             standing = self.network.stations[station.name]
             self._stations[station.name] = _Station(station, standing, events.get(station.name, ()), row)
+            self._stations[station.name].earlier = self.latest.table[row]["solutions"]
 
     def remove_station(self, name: str) -> None:
         if station := self._stations.pop(name, None):
             self._histories.remove_row(station.row)
             self.latest.remove_station(name)
         self.network.stations.pop(name, None)
-
-    def add(self, solution: Solution) -> None:
-        self.take(Bulletin.of(solution), [math.nan], monotonic())
 
     def take(self, bulletin: Bulletin, arrivals: list[float], now: float) -> None:
         """With the arrival of each epoch. A station that has just been removed is left out."""
@@ -166,10 +166,6 @@ class StatusBoard:
                 station.events = [event_message(solution, event), *station.events[: EVENTS - 1]]
         return self.network.take(bulletin.time, bulletin.news.values())
 
-    def status(self) -> Message:
-        found, summaries = self.status_in_parts()
-        return found | {"stations": list(summaries)}
-
     def status_in_parts(self) -> tuple[Message, Iterator[Message]]:
         """All but the stations, and those one by one, since thousands take long."""
         sources, by_station = self._sources(), defaultdict(list)
@@ -185,7 +181,7 @@ class StatusBoard:
             return None
         self.network.catch_up()
         sources = [source for source in self._sources() if name in source.get("stations", ())]
-        latest, summary = self.latest.solution(name), self._summary(name, sources)
+        latest, summary = self._solution(name), self._summary(name, sources)
         summary["concerns"] += [remark._asdict() for remark in station.standing.remarks()]
         return {
             "schema": SCHEMA,
@@ -214,9 +210,13 @@ class StatusBoard:
     async def multipath(self, name: str) -> Message | None:
         return await asyncio.to_thread(learned_sky, self._maps, name) if name in self._stations else None
 
+    def _solution(self, name: str) -> Solution | None:
+        station = self._stations[name]
+        return self.latest.solution(name) if self.latest.table[station.row]["solutions"] > station.earlier else None
+
     def _summary(self, name: str, sources: Iterable[Message]) -> Message:
         station = self._stations[name]
-        return station.summary(self.latest.solution(name), self.latest.table[station.row], sources)
+        return station.summary(self._solution(name), self.latest.table[station.row], sources)
 
 
 def rehearse_board() -> None:

@@ -15,7 +15,7 @@ from rtppp.daemon.monitoring.page import StatusBoard, routes
 from rtppp.solution import Event, EventKind, Status
 from tests.daemon.monitoring.page.browser import chromium
 from tests.needs import free_port
-from tests.solutions import SITE, configured, solution
+from tests.solutions import SITE, configured, show, solution
 
 MARKUP = '<img src=x onerror="console.error(1)"><script>' + "W" * 80
 
@@ -34,11 +34,11 @@ def crowded_board():
         lambda: {"id": "one", "problems": [MARKUP, "no data from S7"], "conventions": CONVENTIONS},
     )
     for number, name in enumerate(names[:-1]):
-        board.add(solution(0, name, converged=number % 50 != 3, ztd_m=2.5 - number / 1e4))
+        show(board, solution(0, name, converged=number % 50 != 3, ztd_m=2.5 - number / 1e4))
     unknown = dict.fromkeys(solution().estimate._fields[12:], math.nan)
-    board.add(solution(30, "S8", status=Status.SINGLE, converged=False, **unknown))
+    show(board, solution(30, "S8", status=Status.SINGLE, converged=False, **unknown))
     event = Event(EventKind.ANTENNA_CHANGE, {"antenna": MARKUP})
-    board.add(solution(30, "S7", site=replace(SITE, antenna=MARKUP), events=(event,)))
+    show(board, solution(30, "S7", site=replace(SITE, antenna=MARKUP), events=(event,)))
     return board
 
 
@@ -50,7 +50,7 @@ def served():
     loop.run_until_complete(runner.setup())
     loop.run_until_complete(web.TCPSite(runner, "127.0.0.1", port).start())
     (thread := threading.Thread(target=loop.run_forever)).start()
-    yield f"http://127.0.0.1:{port}/", lambda given: loop.call_soon_threadsafe(board.add, given)
+    yield f"http://127.0.0.1:{port}/", lambda given: loop.call_soon_threadsafe(show, board, given)
     asyncio.run_coroutine_threadsafe(runner.cleanup(), loop).result()
     loop.call_soon_threadsafe(loop.stop)
     thread.join()
