@@ -32,7 +32,8 @@ def read_station(number: int, payload: bytes) -> StationInfo | None:
     return StationInfo(antenna=text("DF030"), antenna_serial=text("DF033"), receiver=text("DF228"))
 
 
-def read_descriptions(frames: bytes) -> list[StationInfo] | None:
+@lru_cache(1 << 14)
+def read_descriptions(frames: bytes) -> tuple[StationInfo, ...] | None:
     """Of whole station messages; None if one is bad."""
     found = []
     while frames:
@@ -41,7 +42,7 @@ def read_descriptions(frames: bytes) -> list[StationInfo] | None:
             return None
         found.append(message)
         frames = frames[end + CRC_BYTES :]
-    return found
+    return tuple(found)
 
 
 class StationWatch:

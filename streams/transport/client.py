@@ -12,7 +12,7 @@ from streams.transport.backoff import Backoff
 from streams.transport.connection import Connection, NtripConnection
 from streams.transport.failures import Cause, SourceError
 from streams.transport.files import read_pieces
-from streams.transport.flow import READ_SIZE, Consumer, Health, Valve
+from streams.transport.flow import READ_SIZE, Consumer, Health, Valve, shared_moment
 from streams.transport.ntrip import no_mountpoint
 from streams.transport.poller import Outlet, Poller
 from streams.transport.settings import Settings
@@ -202,7 +202,8 @@ class _Source:
             self._untold = None if self._quiet else "receiving again" if self.reported else "receiving"
             self.reported.clear()
             if self._outlet and self._outlet.poller.last_crowd >= _THRONG:
-                asyncio.get_running_loop().call_later(random.uniform(*_THRONG_S), self._tell)
+                loop = asyncio.get_running_loop()
+                loop.call_at(shared_moment(loop.time() + random.uniform(*_THRONG_S)), self._tell)
             else:
                 self._tell()
         return frames

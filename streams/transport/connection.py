@@ -6,6 +6,7 @@ A read costs no task or timer: the task that waits in `run` wakes only when some
 import asyncio
 import asyncio.sslproto
 import logging
+import random
 import socket
 import ssl
 import threading
@@ -19,7 +20,7 @@ from typing import cast
 from streams.transport.address import Address, Scheme
 from streams.transport.chunks import Dechunker
 from streams.transport.failures import Cause, SourceError, explain, reason
-from streams.transport.flow import READ_SIZE, Valve
+from streams.transport.flow import READ_SIZE, Valve, shared_moment
 from streams.transport.ntrip import gga_sentence, no_mountpoint, refusal, request
 from streams.transport.poller import Outlet, Tap
 from streams.transport.proxy import Proxy
@@ -28,6 +29,7 @@ from streams.transport.serial_port import open_serial_port
 from streams.transport.settings import Settings
 from streams.transport.sourcetable import END, MAX_SOURCETABLE, StreamEntry, parse_sourcetable
 
+_LONG_WAIT_S = 5.0
 _STUCK = 16 << 10  # unsent bytes
 
 log = logging.getLogger(__name__)
@@ -133,6 +135,8 @@ class Connection(asyncio.BufferedProtocol):
             if now >= due:
                 self.timed_out = True
                 return self._timeout_error()
+            if due - now > _LONG_WAIT_S:  # or the streams of a burst would all wake in a later one
+                due = shared_moment(due - random.random() * (due - now) / 4)
             if self._write and (words := self._words()):
                 if now >= next_send:
                     self._write(words)

@@ -12,6 +12,11 @@ READ_SIZE = 16 << 10
 """Small enough that a source which is far ahead cannot keep the others waiting."""
 
 
+def shared_moment(moment: float) -> float:
+    """The quarter of a second before it. Timers of many streams that are set to such times share their wake-ups."""
+    return moment // 0.25 * 0.25
+
+
 class Consumer(Protocol):
     def feed(self, data: bytes) -> int:
         """Take the next bytes, and answer how many valid frames (or lines) they completed. It must not block."""
