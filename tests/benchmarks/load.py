@@ -123,9 +123,7 @@ async def measure(streams, count, broker, listener, folder, settings, checkout):
 def run(streams, count, settings, checkout=None):
     with tempfile.TemporaryDirectory() as folder, Mosquitto(Path(folder)) as broker:
         pipe, far_end = multiprocessing.Pipe()
-        listener = multiprocessing.get_context("fork").Process(
-            target=listen, args=(broker.port, far_end, count >= 100), daemon=True
-        )
+        listener = multiprocessing.get_context("fork").Process(target=listen, args=(broker.port, far_end), daemon=True)
         listener.start()
         pipe.recv()
         sent, spent, memory = asyncio.run(measure(streams, count, broker, listener, Path(folder), settings, checkout))
