@@ -23,8 +23,8 @@ class Overload:
 
 class Backlog:
     __slots__ = (
-        *("name", "station", "messages", "reading"),
-        *("_step", "_met_interval", "_overload", "_lag_s", "_last", "_thin_before"),
+        *("name", "station", "messages", "reading", "last"),
+        *("_step", "_met_interval", "_overload", "_lag_s", "_thin_before"),
     )
 
     def __init__(
@@ -36,10 +36,11 @@ class Backlog:
         """In the order of their stream, each with its arrival by the monotonic clock."""
         self.reading: tuple[Weather, float] | None = None
         """The newest of a sensor that tells no time."""
+        self.last: tuple[int, float] | None = None
+        """The time of the last epoch that left, and when it did."""
         self._met_interval = met_interval_s * SECOND
         self._overload = overload
         self._lag_s = 0.0
-        self._last: tuple[int, float] | None = None
         self._thin_before = 0
 
     def is_thinned(self, time: int, waited_s: float, now: float) -> bool:
@@ -49,12 +50,12 @@ class Backlog:
         than real time. Data that the network delayed have lost against the clock, but do not wait. Overload is both.
         """
         if not self.messages:
-            self._last, self._lag_s, self._thin_before = (time, now), 0.0, 0
+            self.last, self._lag_s, self._thin_before = (time, now), 0.0, 0
             return False
-        if self._last and time > self._last[0]:
-            lost_s = now - self._last[1] - (time - self._last[0]) / SECOND
+        if self.last and time > self.last[0]:
+            lost_s = now - self.last[1] - (time - self.last[0]) / SECOND
             self._lag_s = max(self._lag_s + min(lost_s, max(waited_s, 0.0)), 0.0)
-        self._last = time, now
+        self.last = time, now
         if self._lag_s > self._overload.max_lag_s:
             self._overload.until = now + THINNING_S
         if time >= self._thin_before:

@@ -231,12 +231,13 @@ class Station:
             for event in change_forms(self.seat, self.forms, new.forms, age):
                 self.note(event)
                 self.watch.restart()
-        for place in np.flatnonzero(new.forms["origin"]).tolist():
-            self.forms[place] = new.forms[place]
+        for place, origin in enumerate(new.forms["origin"].tolist()):
+            if origin:
+                self.forms[place] = new.forms[place]
         self._carry_forms()
 
     def _carry_forms(self) -> None:
-        if self.forms["origin"].any():
+        if any(self.forms["origin"].tolist()):
             self.seat.progress["riders"] = max(self.seat.progress["riders"], PATTERNS)
 
     def _first_position(self) -> Vector | None:

@@ -50,6 +50,7 @@ LEARNT = np.dtype(
     align=True,
 )
 """`scale` is the factor on each satellite's variance."""
+_FIRST_COVARIANCE = np.diag([*[UNKNOWN] * 3, ZTD_VARIANCE, *[GRADIENT_VARIANCE] * 2, *SWAY_VARIANCES])
 _FLOAT = np.dtype(np.float64)
 
 
@@ -66,11 +67,11 @@ class Witness:
 
     def start(self, time: int, ztd: float) -> None:
         """The ZTD need only be right to a metre."""
-        self.x[:], self.covariance[:], self.arcs[:] = 0.0, 0.0, 0
+        if self.covariance[ZTD, ZTD]:  # it has run before
+            self.covariance[:] = 0.0
+        self.x[:], self.arcs[:] = 0.0, 0
         self.x[ZTD], self.learnt[0] = ztd, (time, 0.0, REPETITION, 0, FIRST_SCATTER, LEAST_JITTER, 1.0)
-        self.covariance[:STEPS, :STEPS] = np.diag(
-            [*[UNKNOWN] * 3, ZTD_VARIANCE, *[GRADIENT_VARIANCE] * 2, *SWAY_VARIANCES]
-        )
+        self.covariance[:STEPS, :STEPS] = _FIRST_COVARIANCE
 
     def stop(self) -> None:
         self.learnt[0] = 0

@@ -9,6 +9,8 @@ import pytest
 from rtppp.config.loading import load_config
 from rtppp.daemon.solving import encoder
 from rtppp.daemon.solving import scheduler as solver_module
+from rtppp.daemon.solving.backlog import Backlog, Overload
+from rtppp.daemon.solving.lineup import Lineup
 from rtppp.daemon.solving.scheduler import Solver, SolverPlan
 from rtppp.engine import Engine
 from rtppp.errors import ConfigError
@@ -19,6 +21,7 @@ from rtppp.simulation.generation import CORRECTIONS, messages
 from rtppp.simulation.scenario import Scenario, network
 from streams.gpstime import DAY, HOUR, MINUTE, SECOND
 from streams.messages import Epoch
+from tests.solutions import configured
 
 SCENARIO = Scenario(network(2), duration=4 * HOUR, slips_per_hour=0, weather="calm")
 SOURCE = "tcp://127.0.0.1:1"
@@ -235,3 +238,17 @@ def test_overload_bounds_the_delay_and_starves_no_station(start, streams, monkey
     assert solutions.total() > 0.55 * len(coming)
     # The station whose turn comes later finds a newer epoch more often, but at most every other time.
     assert solutions["S002"] >= solutions["S001"] / 2
+
+
+def test_newcomers_give_way_to_running_stations_but_not_for_long():
+    lineup, [station] = Lineup(), configured().stations
+    running, newcomer = (Backlog(station, lambda: SECOND, 300, Overload(10)) for _ in range(2))
+    running.is_thinned(0, 0.0, 0.0)
+    lineup.join(SECOND, newcomer)
+    order = []
+    for second in range(1, 40):
+        lineup.join(second * SECOND, running)
+        while running not in (taken := lineup.take(64))[1]:
+            order.append((second, *taken))
+    assert order == [(21, SECOND, [newcomer])]
+    assert not lineup
