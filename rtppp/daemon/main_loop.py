@@ -34,7 +34,7 @@ async def serve(
         responder.close()
         for port in (ports := responder.ports):
             await stack.enter_async_context(serving(daemon, port))
-        # The collector would otherwise walk through all of numba now and then, for a tenth of a second.
+        # The collector need not walk through the modules and the stations, which stay.
         gc.freeze()
         log.info("status page at %s, metrics at %smetrics", ports[0].url, ports[-1].url)
         systemd.notify("READY=1")

@@ -84,7 +84,7 @@ class Supervisor:
         self.sinks = OpenSinks(SinkContext(config, shard=shard.label, state=state, publish=self._publish))
         self._workers: list[asyncio.Task[None]] = []
         self._skipped_at = -math.inf
-        self._losses = Losses()
+        self._losses, self._housekeeper = Losses(), Housekeeper()
         self._published = PublishedRecords(
             state and state / "met-records", lambda name: bool(store and store.path(name).exists())
         )
@@ -130,10 +130,9 @@ class Supervisor:
         """Work until `stop` is set."""
         self.sources.release()
         await self._connect(self.config)
-        housekeeper = Housekeeper()
         while not stop.is_set():
             await asyncio.sleep(TICK_S)
-            housekeeper.tick(self.is_busy())
+            self._housekeeper.tick(self.is_busy())
             self.sources.tick(time.monotonic())
             for worker in self._workers:
                 if worker.done():
@@ -163,6 +162,7 @@ class Supervisor:
         for name in added + changed:
             self.board.add_station(after[name])
         self.sinks.reconfigure(config)
+        self._housekeeper.sweep_soon()
         self.config = config
         await self._connect(config)
         counts = (counted(len(added), "station"), len(changed), len(removed))
