@@ -9,11 +9,12 @@ from dataclasses import replace
 
 from streams.transport.address import Address
 from streams.transport.backoff import Backoff
-from streams.transport.connection import Connection, NtripConnection
+from streams.transport.connection import Connection
 from streams.transport.failures import Cause, SourceError
 from streams.transport.files import read_pieces
 from streams.transport.flow import READ_SIZE, Consumer, Health, Valve, shared_moment
 from streams.transport.ntrip import no_mountpoint
+from streams.transport.ntrip_connection import NtripConnection
 from streams.transport.poller import Outlet, Poller
 from streams.transport.settings import Settings
 from streams.transport.sourcetable import StreamEntry

@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import pytest
 
-from streams.transport import connection
+from streams.transport import connection, ntrip_connection
 from streams.transport.address import parse_address
 from streams.transport.backoff import Backoff
 from streams.transport.client import fetch_sourcetable, follow, listen
@@ -92,7 +92,7 @@ def test_a_misspelt_mountpoint_names_the_nearest():
 
 
 def test_an_endless_sourcetable_is_refused(monkeypatch):
-    monkeypatch.setattr(connection, "MAX_SOURCETABLE", 1 << 20)
+    monkeypatch.setattr(ntrip_connection, "MAX_SOURCETABLE", 1 << 20)
     with UnrulyCaster({"A": []}, [b"SOURCETABLE 200 OK\r\n" + b"STR;A;\r\n" * 200_000]) as caster:
         assert "larger than 1 MiB" in str(failure(caster.url("A")))
 
