@@ -2,7 +2,6 @@
 
 import asyncio
 import threading
-import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
@@ -13,9 +12,8 @@ from rtppp.daemon.solving.results import Results
 from rtppp.daemon.solving.scheduler import Solver, SolverPlan
 from rtppp.daemon.workers.handles import Foreman, Order, Worker
 
-CROWD, PATIENCE_S = 24, 0.1
-"""A thread solves when so many stations wait in a burst that has lasted so long. Two cores take more CPU than one."""
-_PAUSE_S = 0.03  # between bursts
+CROWD = 192
+"""With so many stations waiting, a thread saves enough delay to be worth the CPU that two cores cost over one."""
 _MOST_UNDELIVERED = 8  # reports
 
 
@@ -32,7 +30,6 @@ class LocalWorker(Worker):
         super().__init__(number, plan, foreman)
         self._wakeup: asyncio.Future[None] | None = None
         self._in_thread = self._abandoned = False
-        self._burst_began = 0.0
         self._orders: deque[Order] = deque()  # that came meanwhile
         self._room = threading.Semaphore(_MOST_UNDELIVERED)
 
@@ -50,8 +47,7 @@ class LocalWorker(Worker):
         await self._begin()
         with ThreadPoolExecutor(1, "solver") as thread:
             while True:
-                is_long = time.monotonic() - self._burst_began >= PATIENCE_S
-                is_crowded = has_cores and is_long and self._solver.stations_ready >= CROWD
+                is_crowded = has_cores and self._solver.stations_ready >= CROWD
                 self._receive(results := await self._work_in(thread) if is_crowded else self._solver.work())
                 if results.final:
                     return
@@ -96,11 +92,8 @@ class LocalWorker(Worker):
         loop = asyncio.get_running_loop()
         self._wakeup = loop.create_future()
         timer = loop.call_later(self._solver.idle_s(), self._wake)
-        since = time.monotonic()
         await self._wakeup
         timer.cancel()
-        if (now := time.monotonic()) - since > _PAUSE_S:
-            self._burst_began = now
 
     def _wake(self) -> None:
         wakeup, self._wakeup = self._wakeup, None

@@ -37,7 +37,6 @@ def solve(tmp_path, monkeypatch):
     config = load_config(write_config(SCENARIO, tmp_path / "a.toml", sources), ["mqtt.url=mqtt://127.0.0.1:1"])
     streams = sorted(messages(SCENARIO), key=lambda item: item[0] != CORRECTIONS)
     monkeypatch.setattr(local, "CROWD", 3)
-    monkeypatch.setattr(local, "PATIENCE_S", 0.0)
 
     async def solve(cores, work=Solver.work):
         def watched_work(solver):
