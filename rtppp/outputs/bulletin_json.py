@@ -1,6 +1,6 @@
 """The solution messages of a whole `Bulletin` as JSON, in one call.
 
-orjson takes a third of this for the message itself, but the dictionary and the numbers that it needs take ten times it.
+orjson is as quick, but making and freeing the dictionary and the numbers that it needs costs several times more.
 """
 
 from collections.abc import Mapping, Sequence

@@ -40,12 +40,14 @@ class Encoder:
             name = bulletin.stations[place]
             self._topics[name] = f"{self._prefix}/{name}/solution"
             self._texts[name] = own_text(bulletin.particulars[place])
-        if self._encoding == "json":
+        is_json = self._encoding == "json"
+        solutions = bulletin.news.values() if is_json and not self._met.slants else bulletin.solutions()
+        if is_json:
             payloads = solution_payloads(bulletin, [*map(self._texts.__getitem__, bulletin.stations)])
         else:
-            payloads = [encode(solution_message(solution), self._encoding) for solution in bulletin.solutions()]
+            payloads = [encode(solution_message(solution), self._encoding) for solution in solutions]
         found = [*zip(map(self._topics.__getitem__, bulletin.stations), payloads)]
-        for solution in bulletin.solutions() if self._met.slants else bulletin.news.values():
+        for solution in solutions:
             for topic, payload in other_publications(solution, self._met, self._encoding):
                 found.append((f"{self._prefix}/{solution.station}/{topic}", payload))
         return found
